@@ -1,0 +1,118 @@
+"""A region of a grid, bounded by a level set."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scvhodge._errors import InputError
+from scvhodge._types import Floats
+from scvhodge.dec._grid import Grid, interpolation, restrict
+from scvhodge.dec._lattice import numbered
+from scvhodge.dec._level_set import GridFunction, read_level_set, real_array, signed_values
+from scvhodge.dec._support import Support
+from scvhodge.dec._transfer import sample_function, sample_vertices, vertex_vectors
+
+T = TypeVar("T")
+
+
+class Domain:
+    """The region where a level set is negative. It keeps its factorizations between fields.
+
+    Parameters
+    ----------
+    grid
+        The grid, which must reach past the region on all sides.
+    level_set
+        A function of points of shape (n, d), or its values on the vertices. It need not be a
+        distance, but a smooth one places the boundary more accurately than a mask.
+
+    Attributes
+    ----------
+    grid : Grid
+        The grid.
+    level_set : numpy.ndarray
+        The values on the vertices.
+    betti : tuple of int
+        The numbers of pieces, loops and, in 3D, cavities of the negative vertices, with diagonal
+        neighbours connected. Both supports have exactly this topology.
+    tangential, normal : Support
+        The forms and operators under each boundary condition.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scvhodge import dec
+    >>> grid = dec.Grid.from_box([-3, -3], [3, 3], 60)
+    >>> ring = dec.Domain(grid, lambda p: abs(np.linalg.norm(p, axis=1) - 2) - 0.7)
+    >>> ring.betti
+    (1, 1)
+    """
+
+    def __init__(self, grid: Grid, level_set: GridFunction) -> None:
+        self.grid = grid
+        self.level_set = read_level_set(grid, level_set)
+        self._vertex_values, self._centre_values, self.betti = signed_values(self.level_set)
+        self.tangential = Support(grid, self._centre_values, "tangential", self.betti)
+        self.normal = Support(grid, self._vertex_values, "normal", self.betti)
+        self._kept: dict[Callable[[Domain], Any], Any] = {}
+
+    def __repr__(self) -> str:
+        return f"Domain(shape={self.grid.shape}, betti={self.betti})"
+
+    def __reduce__(self) -> tuple[type["Domain"], tuple[Grid, Floats]]:
+        # Factorizations cannot be pickled; a copy makes its own.
+        return type(self), (self.grid, self.level_set)
+
+    def sample(self, field: GridFunction) -> Floats:
+        """Turn a vector field into a tangential 1-form.
+
+        Parameters
+        ----------
+        field
+            A function of points of shape (n, d), or vectors of shape ``(*grid.shape, d)``. It is
+            read up to a grid step outside the domain. Where it is unknown, make it NaN, not
+            zero: such values are filled from their neighbours.
+        """
+        if callable(field):
+            return sample_function(self.grid, self.tangential, field)
+        return sample_vertices(self.grid, self.tangential, field)
+
+    def inner(self, a: ArrayLike, b: ArrayLike) -> float:
+        """Return the L² inner product of two tangential 1-forms."""
+        return float(self._form(a) @ (self.tangential.weights(1) * self._form(b)))
+
+    def norm(self, a: ArrayLike) -> float:
+        """Return the L² norm of a tangential 1-form."""
+        return float(np.sqrt(self.inner(a, a)))
+
+    def evaluate(self, form: ArrayLike, points: ArrayLike) -> Floats:
+        """Return a tangential 1-form's vectors at points of shape (n, d).
+
+        Only supported edges count, so the field does not fade at the rim. It reaches a grid step
+        or so past the boundary, and is NaN beyond.
+        """
+        where = real_array(points, "`points`")
+        if where.ndim != 2 or where.shape[1] != self.grid.ndim:
+            raise InputError(f"`points` has shape {where.shape}. Pass (n, {self.grid.ndim}).")
+        vectors = vertex_vectors(self.grid, self.tangential, self._form(form))
+        numbers = numbered(self.tangential.cells(0)[()])
+        return np.asarray(restrict(interpolation(self.grid, where), numbers, len(vectors)) @ vectors)
+
+    def _form(self, form: ArrayLike, *, several: bool = False) -> Floats:
+        values = real_array(form, "The form")
+        size = len(self.tangential.weights(1))
+        if values.shape[-1:] != (size,) or values.ndim > 1 + several:
+            raise InputError(
+                f"The form has shape {values.shape}, but this domain has {size} edges. "
+                "Make it with this domain's `sample`."
+            )
+        return values
+
+    def _keep(self, build: Callable[["Domain"], T]) -> T:
+        """Build something that depends on the domain alone, once."""
+        if build not in self._kept:
+            self._kept[build] = build(self)
+        kept: T = self._kept[build]
+        return kept

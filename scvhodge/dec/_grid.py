@@ -1,0 +1,155 @@
+"""The Cartesian grid, and multilinear interpolation on it."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from scvhodge._checks import check_integer, check_positive
+from scvhodge._errors import InputError
+from scvhodge._types import Floats, Ints, Sparse
+
+#: The most vertices that a grid may have: a little over 4096² or 256³.
+MAX_VERTICES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A 2D or 3D grid with one spacing on all axes. Arrays on it are indexed ``[ix, iy(, iz)]``.
+
+    Parameters
+    ----------
+    origin
+        The position of the first vertex.
+    spacing
+        The distance between neighbouring vertices.
+    shape
+        The number of vertices along each axis.
+    """
+
+    origin: tuple[float, ...]
+    spacing: float
+    shape: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.shape) not in (2, 3) or len(self.origin) != len(self.shape):
+            raise InputError("A grid has 2 or 3 axes. Pass that many in `origin` and `shape`.")
+        check_positive("spacing", self.spacing)
+        for length in self.shape:
+            check_integer("shape", length, 2)
+        object.__setattr__(self, "origin", tuple(float(x) for x in self.origin))
+        object.__setattr__(self, "shape", tuple(int(n) for n in self.shape))
+        if self.size > MAX_VERTICES:
+            raise InputError(
+                f"A grid of {' x '.join(map(str, self.shape))} vertices is past the limit of "
+                f"{MAX_VERTICES:,}. Use a lower resolution."
+            )
+
+    @classmethod
+    def from_box(cls, lower: ArrayLike, upper: ArrayLike, n: int) -> "Grid":
+        """Cover a box with `n` vertices on its longest side, both ends included.
+
+        Shorter sides start at `lower` and end at the first vertex on or past `upper`.
+
+        Examples
+        --------
+        >>> from scvhodge import dec
+        >>> dec.Grid.from_box([0, 0], [2, 1], 5).shape
+        (5, 3)
+        """
+        check_integer("n", n, 3)
+        low, high = np.asarray(lower, dtype=float), np.asarray(upper, dtype=float)
+        if low.ndim != 1 or low.shape != high.shape:
+            raise InputError("`lower` and `upper` must each be a point of 2 or 3 coordinates.")
+        if not (np.isfinite([low, high]).all() and (high > low).all()):
+            raise InputError("The box is empty or not finite. Put `upper` above `lower`.")
+        sides = high - low
+        steps = np.maximum(np.ceil(sides / sides.max() * (n - 1) - 1e-9), 1)
+        return cls(tuple(low), float(sides.max() / (n - 1)), tuple(int(s) + 1 for s in steps))
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes."""
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        """The number of vertices."""
+        return math.prod(self.shape)
+
+    @property
+    def axes(self) -> tuple[Floats, ...]:
+        """The vertex coordinates along each axis."""
+        return tuple(
+            start + self.spacing * np.arange(n)
+            for start, n in zip(self.origin, self.shape, strict=True)
+        )
+
+    def points(self) -> Floats:
+        """Return all vertices as an (n, d) array, in the order of a flattened grid array."""
+        return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1).reshape(-1, self.ndim)
+
+
+def positions(grid: Grid, vertices: Ints) -> Floats:
+    """Return the coordinates of vertices given by flat index."""
+    steps = np.stack(np.unravel_index(vertices, grid.shape), axis=1)
+    return np.asarray(grid.origin) + grid.spacing * steps
+
+
+def corners(grid: Grid, points: Floats) -> tuple[Ints, Floats]:
+    """Return the flat indices and the multilinear weights of the 2^d vertices round each point.
+
+    A point that is off the grid or not finite has zero weights.
+    """
+    n, ndim = points.shape
+    first = np.zeros(n, dtype=np.int32)
+    on_grid = np.ones(n, dtype=bool)
+    factors: list[Floats] = []
+    for axis, length in enumerate(grid.shape):
+        steps = (points[:, axis] - grid.origin[axis]) / grid.spacing
+        clipped = np.fmin(np.fmax(steps, 0), length - 1)
+        on_grid &= np.abs(steps - clipped) < 1e-9
+        below = np.minimum(clipped.astype(np.int32), length - 2)
+        first = first * length + below
+        above = clipped - below
+        pair = [1 - above, above]
+        factors = [old * new for old in factors for new in pair] if factors else pair
+    index = np.empty((n, 2**ndim), dtype=np.int32)
+    for column, offset in enumerate(product((0, 1), repeat=ndim)):
+        index[:, column] = first + int(np.ravel_multi_index(offset, grid.shape))
+    weights = np.stack(factors, axis=1)
+    weights[~on_grid] = 0
+    return index, weights
+
+
+def rows_to_sparse(index: Ints, values: Floats, n_columns: int) -> Sparse:
+    """Make a CSR array from the same number of entries in each row."""
+    n, width = index.shape
+    starts = np.arange(0, n * width + 1, width, dtype=np.int32 if index.size < 2**31 else np.int64)
+    return sparse.csr_array((values.ravel(), index.ravel(), starts), shape=(n, n_columns))
+
+
+def interpolation(grid: Grid, points: Floats) -> Sparse:
+    """Return the matrix from values on all vertices to points. Its transpose bins points."""
+    return rows_to_sparse(*corners(grid, points), grid.size)
+
+
+def restrict(matrix: Sparse, numbers: Ints, n_columns: int) -> Sparse:
+    """Make an interpolation matrix read only the vertices that have a number other than -1.
+
+    Each row adds up to 1 again, or is NaN if none of its vertices has a number.
+    """
+    index = numbers.ravel().take(matrix.indices)
+    weights = matrix.data
+    missing = index < 0
+    width = 2**numbers.ndim
+    # A row that is off the grid has no weight at all.
+    if missing.any() or weights.sum() < matrix.shape[0] - 0.5:
+        weights = np.where(missing, 0, weights).reshape(-1, width)
+        totals = weights @ np.ones(width)
+        weights /= np.where(totals > 0, totals, np.nan)[:, None]
+        index = np.maximum(index, 0)
+    return rows_to_sparse(index.reshape(-1, width), weights, n_columns)
