@@ -3,6 +3,8 @@
 import importlib
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 
@@ -23,3 +25,16 @@ def load(name: str, *, extra: str | None = None) -> ModuleType:
         raise ModuleNotFoundError(
             f"This needs {error.name}. Install it, or scvhodge with its `{extra}` extra."
         ) from error
+
+
+@contextmanager
+def quiet_scvelo() -> Iterator[ModuleType]:
+    """Yield scVelo, without its messages or its warnings about the libraries that it calls."""
+    scvelo = load("scvelo")
+    verbosity, scvelo.settings.verbosity = scvelo.settings.verbosity, 0
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield scvelo
+    finally:
+        scvelo.settings.verbosity = verbosity

@@ -11,6 +11,7 @@ Bools: TypeAlias = NDArray[np.bool_]
 Complexes: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 Sparse: TypeAlias = Any  # a SciPy sparse array
 
+Seed: TypeAlias = int | np.random.Generator | None
 Method: TypeAlias = Literal["galerkin", "saddle", "direct"]
 Boundary: TypeAlias = Literal["tangential", "normal"]
 METHODS: tuple[str, ...] = get_args(Method)

@@ -1,0 +1,105 @@
+"""Telling cycles from other eddies.
+
+Shear and noise make eddies too. An eddy is a cycle only if the cells' own velocities, gradient
+included, run forward on every side of it, by more than their noise explains.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from scvhodge._cells.eddies import EddySearch
+from scvhodge._cells.flow import Flow
+from scvhodge._cells.raster import Raster
+from scvhodge._types import Complexes, Floats, Ints
+from scvhodge.dec import Domain
+
+#: The support that a cycle needs. About 2% of simulated lineages and of pure noise fields reach it.
+MIN_SUPPORT = 2.3
+#: The search stops after this many eddies in a row that are not cycles.
+PATIENCE = 6
+_MIN_CELLS = 40
+_SECTORS = 24
+_ASKED, _NEIGHBOURS = 200, 150
+#: The least noise assumed, so that a field without any cannot pass on a hair's breadth.
+_MIN_VARIANCE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """The cells of a cycle, by position, with an angle that rises along the flow."""
+
+    cells: Ints
+    angle: Floats
+    circulation: float
+    support: float
+
+
+def find_cycles(
+    flow: Flow,
+    domain: Domain,
+    points: Floats,
+    vectors: Floats,
+    rng: np.random.Generator,
+    patience: int = PATIENCE,
+) -> list[Cycle]:
+    """Return the cycles among cells inside the domain, by falling circulation."""
+    sampler = flow.sampler(points)
+    directions = _unit(vectors)
+    wide = Raster(flow.grid, points, 2 * flow.bandwidth).regress(directions, flow.support)
+    residuals = directions - sampler @ np.nan_to_num(wide[flow.support])
+
+    cycles, misses, free = [], 0, np.ones(len(points), dtype=bool)
+    for eddy in EddySearch(flow, domain, sampler.sum(axis=0), rng):
+        cells = np.flatnonzero(free & (sampler @ eddy.region > 0.5))
+        misses += 1
+        if len(cells) >= _MIN_CELLS:
+            here = sampler[cells]
+            psi, forward = here @ eddy.psi, here @ eddy.forward
+            heading = _unit(forward)
+            variance = _noise_variance(points[cells], residuals[cells], rng)
+            support = _support(psi, (directions[cells] * heading).sum(axis=1), variance)
+            if support >= MIN_SUPPORT:
+                radius = np.abs(psi) ** 2 / np.maximum(np.linalg.norm(forward, axis=1), 1e-300)
+                speed = (vectors[cells] * heading).sum(axis=1).mean()
+                circulation = float(2 * np.pi * np.median(radius) * speed)
+                cycles.append(Cycle(cells, np.angle(psi), circulation, support))
+                free[cells], misses = False, 0
+        if misses >= patience:
+            break
+    return sorted(cycles, key=lambda cycle: -cycle.circulation)
+
+
+def _unit(vectors: Floats) -> Floats:
+    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300))
+
+
+def _noise_variance(points: Floats, residuals: Floats, rng: np.random.Generator) -> float:
+    """Return the variance per cell of a sum over many cells.
+
+    scVelo smooths over neighbours, so their errors agree. Each cell's covariance with its
+    neighbours is therefore added to its variance, out to where the total stops growing.
+    """
+    asked = rng.choice(len(points), min(len(points), _ASKED), replace=False)
+    near = KDTree(points).query(points[asked], k=min(len(points), _NEIGHBOURS))[1]
+    covariance = np.einsum("id,ikd->k", residuals[asked], residuals[near]) / residuals[asked].size
+    return max(float(covariance.cumsum().max()), _MIN_VARIANCE)
+
+
+def _support(psi: Complexes, cosines: Floats, variance: float) -> float:
+    """Return the forward motion of the weakest half turn, in standard errors.
+
+    A bend in a lineage can pass for half a turn, so the weakest third of a turn must reach half
+    the figure. Cells count by their radius, since direction means little at the centre.
+    """
+    sector = np.floor(np.angle(psi) / (2 * np.pi) * _SECTORS).astype(int) % _SECTORS
+    sums = np.bincount(sector, np.abs(psi) * cosines, _SECTORS)
+    squares = np.bincount(sector, np.abs(psi) ** 2, _SECTORS)
+
+    def weakest(width: int) -> float:
+        windows = (np.arange(_SECTORS)[:, None] + np.arange(width)) % _SECTORS
+        errors = np.sqrt(variance * squares[windows].sum(axis=1))
+        return float((sums[windows].sum(axis=1) / np.maximum(errors, 1e-300)).min())
+
+    return min(weakest(_SECTORS // 2), 2 * weakest(_SECTORS // 3))

@@ -1,0 +1,130 @@
+"""Gene space: the rate at which smoothed expression changes along a component.
+
+That rate is the Jacobian of expression with respect to the embedding, times the component's
+vector. The Jacobian is fitted on a lattice one bandwidth apart, so the cost is one pass over
+expression to bin it and one to write each layer.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from scvhodge._cells import blocks
+from scvhodge._cells.blocks import Averages, Matrix
+from scvhodge._cells.flow import Flow
+from scvhodge._types import Bools, Floats, Sparse
+from scvhodge.dec import Grid
+from scvhodge.dec._grid import corners, rows_to_sparse
+
+#: Directions in which cells spread less than this, in squared lattice steps, get a damped slope.
+_THIN = 0.02
+
+
+class Jacobian:
+    """Local linear regression of any gene on the embedding, for the cells marked `inside`."""
+
+    def __init__(self, flow: Flow, points: Floats, inside: Bools) -> None:
+        # Two spare layers of vertices keep every stencil on the lattice.
+        step, ndim = flow.bandwidth, flow.grid.ndim
+        origin = np.array(flow.grid.origin) - 2 * step
+        shape = (np.array(flow.grid.shape) * flow.grid.spacing / step).astype(int) + 6
+        index, weights = corners(Grid(tuple(origin), step, tuple(shape)), points)
+        index, self._weights = index[inside], weights[inside]
+        used = np.flatnonzero(np.bincount(index.ravel()))
+        numbers = np.full(shape.prod(), -1, dtype=np.int32)
+        numbers[used] = np.arange(len(used))
+        self._index, self._inside, self._size = numbers[index], inside, len(used)
+
+        binning = rows_to_sparse(self._index, self._weights, len(used)).T
+        #: Weights from all cells to the lattice's vertices.
+        self.binning: Sparse = self._to_all_cells(binning.T).T
+        mass = binning.sum(axis=1)
+        centroids = binning @ ((points[inside] - origin) / step) / np.maximum(mass, 1e-300)[:, None]
+
+        offsets = np.array(list(product((-1, 0, 1), repeat=ndim)))
+        strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
+        near = numbers[used[:, None] + offsets @ strides]
+        kernel = np.where(near >= 0, mass[near], 0) * 0.5 ** np.abs(offsets).sum(axis=1)
+        kernel /= np.maximum(kernel.sum(axis=1, keepdims=True), 1e-300)
+        # Regress the vertices' mean expression on their cells' mean position, which is exact
+        # for a linear gene however the cells fall between the vertices.
+        x = centroids[near] - np.einsum("vk,vkd->vd", kernel, centroids[near])[:, None]
+        values, axes = np.linalg.eigh(np.einsum("vk,vka,vkb->vab", kernel, x, x))
+        inverse = np.einsum("vae,ve,vbe->vab", axes, 1 / np.maximum(values, _THIN), axes)
+        rows = np.einsum("vab,vk,vkb->vak", inverse, kernel, x) / step
+        #: From the vertices' mean expression to slopes, a row per vertex and axis.
+        self.slopes: Sparse = rows_to_sparse(
+            np.repeat(np.maximum(near, 0), ndim, axis=0), rows, len(used)
+        )
+
+    def along(self, vectors: Floats) -> Sparse:
+        """Return the matrix from slopes to every cell's rate of change along its vector."""
+        ndim = vectors.shape[1]
+        index = self._index[:, :, None] * ndim + np.arange(ndim, dtype=np.int32)
+        values = self._weights[:, :, None] * vectors[self._inside][:, None, :]
+        matrix = rows_to_sparse(index.reshape(len(index), -1), values, self._size * ndim)
+        matrix.eliminate_zeros()
+        return self._to_all_cells(matrix)
+
+    def _to_all_cells(self, matrix: Sparse) -> Sparse:
+        starts = matrix.indptr[np.append(0, np.cumsum(self._inside))]
+        shape = len(self._inside), matrix.shape[1]
+        return sparse.csr_array((matrix.data, matrix.indices, starts), shape=shape)
+
+
+def gene_layers(expression: Matrix, jacobian: Jacobian, fields: list[Floats]) -> list[Matrix]:
+    """Return each field, given as vectors at the cells, in gene space."""
+    spread = [jacobian.along(vectors).astype(np.float32) for vectors in fields]
+    return blocks.per_cell(expression, jacobian.binning, partial(_slopes, jacobian.slopes), spread)
+
+
+def _slopes(slopes: Sparse, averages: Averages) -> Floats:
+    return np.asarray(slopes @ averages.means, dtype=np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """How genes change along a component in some groups of cells, each as groups x genes."""
+
+    #: The root mean square rate, in the gene's standard deviations per bandwidth travelled.
+    size: Floats
+    #: The component's part of the squared rate, against the rest of the field.
+    share: Floats
+    #: The mean rate over its root mean square, from -1 to 1.
+    trend: Floats
+
+    @property
+    def score(self) -> Floats:
+        """High for a gene that changes much along the component, and little along the rest."""
+        return self.size * self.share
+
+
+def gene_change(
+    expression: Matrix, flow: Flow, points: Floats, inside: Bools, name: str, groups: list[Bools]
+) -> Change:
+    """Summarize a component's layer by group, as quadratic forms in the slopes, without making it."""
+    jacobian, sampler = Jacobian(flow, points, inside), flow.sampler(points)
+    own, total = sampler @ flow.field(name), sampler @ flow.field("total")
+    scale = flow.bandwidth / np.sqrt((total[inside] ** 2).sum(axis=1).mean())
+    rates = [jacobian.along(vectors * scale) for vectors in (own, total - own)]
+    forms = []
+    for group in groups:
+        mine, rest = (rate[group] for rate in rates)
+        n = max(np.count_nonzero(group), 1)
+        forms.append((mine.T @ mine / n, rest.T @ rest / n, mine.sum(axis=0) / n))
+    weights = sparse.vstack([jacobian.binning, sparse.csr_array(inside[None].astype(float))])
+    return Change(*blocks.per_gene(expression, weights, partial(_change, jacobian.slopes, forms)))
+
+
+def _change(slopes: Sparse, forms: list[tuple[Sparse, Sparse, Floats]], averages: Averages) -> Floats:
+    jacobian = slopes @ averages.means[:-1] * averages.standardizer()
+    results = []
+    for mine, rest, mean in forms:
+        own, other = (np.maximum((jacobian * (q @ jacobian)).sum(axis=0), 0) for q in (mine, rest))
+        size = np.sqrt(own)
+        share = own / np.maximum(own + other, 1e-300)
+        results.append((size, share, mean @ jacobian / np.maximum(size, 1e-300)))
+    return np.stack(results, axis=1)

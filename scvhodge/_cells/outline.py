@@ -1,0 +1,81 @@
+"""The level set of the cells' density, without the features that sampling noise makes."""
+
+import numpy as np
+
+from scvhodge._cells.raster import Raster
+from scvhodge._cells.scale import MIN_PIECE, subsample
+from scvhodge._types import Bools, Floats
+from scvhodge.dec._topology import betti_numbers, label_gaps, label_pieces
+
+#: The level, as a share of the density that all but the sparsest cells reach.
+_LEVEL = 0.6
+#: The lowest level, as a share of a lone cell's peak. It joins cells five bandwidths apart.
+_FLOOR = 0.05
+#: A hole must lack this many cells, and this many standard deviations of their number.
+_HOLE_CELLS, _HOLE_SIGMAS = 4.0, 2.0
+
+
+def outline(raster: Raster, coverage: float, n_cells: int, natural: float) -> tuple[Floats, Bools]:
+    """Return a level set, negative inside, and the cells that it holds.
+
+    The level falls until `coverage` of the `n_cells` on the grid is met. If isolated cells keep even the lowest level from
+    meeting it, the highest level that holds the most cells is returned. `natural` is the
+    bandwidth that the cells suggest: a narrower one finds chance holes in more places, so each
+    must then lack more cells.
+    """
+    caution = max(natural / raster.bandwidth, 1) ** 2
+    at_cells = subsample(raster.at_cells(raster.density), 100_000)
+    at_cells = at_cells[at_cells > 0]
+    level = max(_LEVEL * np.quantile(at_cells, 1 - coverage, method="lower"), _FLOOR)
+    if raster.grid.ndim == 3:
+        level = _close_tunnels(raster, level)
+    best, most = None, -1
+    while True:
+        level_set = drop_islands(raster, _fill_holes(raster, level, caution))
+        inside = raster.at_cells(level_set) < 0
+        count = int(np.count_nonzero(inside))
+        if best is None or count > most:
+            best, most = (level_set, inside), count
+        if count >= coverage * n_cells or level <= _FLOOR:
+            return best
+        level = max(0.7 * level, _FLOOR)
+
+
+def _level_set(raster: Raster, level: float) -> Floats:
+    """Return log(level / density), which is closer to a distance than their difference."""
+    values = np.log(level / np.maximum(raster.density, 1e-3 * level))
+    border = np.pad(np.zeros([n - 2 for n in values.shape], dtype=bool), 1, constant_values=True)
+    values[border] = np.maximum(values[border], 0.1)
+    return np.asarray(values)
+
+
+def _fill_holes(raster: Raster, level: float, caution: float) -> Floats:
+    """Return the level set without the holes that lack too few cells to be more than chance."""
+    level_set = _level_set(raster, level)
+    gaps, n_holes = label_gaps(level_set < 0)
+    if n_holes:
+        expected = np.bincount(gaps.ravel()) * level / raster.kernel_volume
+        lacking = expected - np.bincount(gaps.ravel(), raster.counts.ravel())
+        false = lacking < np.maximum(_HOLE_CELLS * caution, _HOLE_SIGMAS * np.sqrt(expected))
+        false[:2] = False
+        level_set = np.where(false[gaps], -0.1, level_set)
+    return level_set
+
+
+def drop_islands(raster: Raster, level_set: Floats) -> Floats:
+    """Return the level set without the pieces that hold too few cells."""
+    pieces, _ = label_pieces(level_set < 0)
+    small = np.bincount(pieces.ravel(), raster.counts.ravel()) < MIN_PIECE - 0.5
+    small[0] = False
+    return np.where(small[pieces], 0.1 - level_set, level_set)
+
+
+def _close_tunnels(raster: Raster, level: float) -> float:
+    """Lower the level past the tunnels that soon close, since these cannot be filled one by one."""
+    levels = np.maximum(level * 0.75 ** np.arange(5), _FLOOR)
+    loops = []
+    for candidate in levels:
+        loops.append(betti_numbers(_level_set(raster, candidate) < 0)[1])
+        if loops[-1] == 0:
+            break
+    return float(levels[np.argmin(loops)])

@@ -1,0 +1,67 @@
+"""Repeating a decomposition on other cells and at other bandwidths."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from scvhodge._cells.cycles import find_cycles
+from scvhodge._cells.flow import Flow, Settings, fit_flow
+from scvhodge._cells.ordering import order_cells
+from scvhodge._types import Bools, Floats, Ints, Sparse
+
+#: The factors on the bandwidth that are tried.
+BANDWIDTHS = (0.6, 0.8, 1.25, 1.6)
+
+
+@dataclass(frozen=True, eq=False)
+class Repeat:
+    """One more decomposition, read at all the cells."""
+
+    flow: Flow
+    pseudotime: Floats  # NaN beyond its domain.
+    cycles: list[Ints]
+    used: Bools  # The cells that it was made from and that it holds.
+
+
+def plan(
+    n_cells: int, bandwidth: float, settings: Settings, n_resamples: int, rng: np.random.Generator
+) -> list[tuple[Ints, Settings]]:
+    """List the cells and settings of each repeat.
+
+    A random half varies as much as a bootstrap sample does, and holds no cell twice, which the
+    noise estimate of the cycle test would read as smoothing.
+    """
+    same = replace(settings, bandwidth=bandwidth)
+    halves = [(np.sort(rng.permutation(n_cells)[: n_cells // 2]), same) for _ in range(n_resamples)]
+    others = [(np.arange(n_cells), replace(same, bandwidth=bandwidth * f)) for f in BANDWIDTHS]
+    return halves + others
+
+
+def repeat(
+    points: Floats,
+    vectors: Floats,
+    graph: Sparse | None,
+    cells: Ints,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> Repeat:
+    """Decompose some of the cells, order all of them, and look for cycles."""
+    fit = fit_flow(points[cells], vectors[cells], settings)
+    held = cells[fit.inside]
+    cycles = find_cycles(fit.flow, fit.domain, points[held], vectors[held], rng)
+    pseudotime = order_cells(fit.flow, fit.flow.sampler(points), graph).pseudotime
+    used = np.zeros(len(points), dtype=bool)
+    used[held] = True
+    return Repeat(fit.flow, pseudotime, [held[cycle.cells] for cycle in cycles], used)
+
+
+def rank_correlation(a: "pd.Series[float]", b: Floats) -> float:
+    """Return Spearman's correlation where both are known, or NaN if one is constant."""
+    return float(pd.DataFrame({"a": a, "b": b}).corr(method="spearman").iloc[0, 1])
+
+
+def finds(run: Repeat, members: Bools) -> bool:
+    """Tell whether a repeat has a cycle that shares most of its cells with the marked ones."""
+    wanted = np.count_nonzero(members & run.used)
+    return any(np.count_nonzero(members[c]) > max(len(c), wanted) / 2 for c in run.cycles)

@@ -1,0 +1,123 @@
+"""The length scale of a point cloud, and the grid that it needs."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from scvhodge._errors import InputError
+from scvhodge._types import Bools, Floats
+from scvhodge.dec import Grid
+
+#: The fewest cells, at distinct places, that can be decomposed.
+MIN_CELLS = 20
+#: The fewest cells that make a piece of their own.
+MIN_PIECE = 5
+#: The most vertices of a grid, by dimension, when chosen for the user and when asked for.
+AUTO_VERTICES = {2: 1024**2, 3: 128**3}
+MAX_VERTICES = {2: 2048**2, 3: 200**3}
+
+_STEPS_PER_BANDWIDTH = {2: 2.5, 3: 1.5}
+_MIN_RESOLUTION = {2: 48, 3: 24}
+_MARGIN = 3.5  # In bandwidths, round the outermost cells.
+_SAMPLE, _QUERIES = 8192, 384
+
+
+def subsample(points: Floats, size: int = _SAMPLE) -> Floats:
+    """Return at most `size` rows, the same on every run."""
+    if len(points) <= size:
+        return points
+    return points[np.random.default_rng(0).choice(len(points), size, replace=False)]
+
+
+def choose_bandwidth(points: Floats) -> float:
+    """Return the typical distance to the √n-th neighbour, counting each place once.
+
+    The cells that are asked are spread evenly by distance from the centre, so the answer does
+    not depend on their order or on the orientation of the embedding.
+    """
+    drawn = subsample(points)
+    drawn = drawn[np.lexsort(drawn.T)]
+    sample = drawn[np.append(True, (drawn[1:] != drawn[:-1]).any(axis=1))]
+    _check_spread(sample)
+    by_radius = np.argsort(np.linalg.norm(sample - sample.mean(axis=0), axis=1))
+    asked = sample[by_radius[np.linspace(0, len(sample) - 1, _QUERIES).astype(int)]]
+    rank = np.sqrt(len(sample) * len(drawn) / len(points))
+    k = max(round(rank), 4)
+    distances = np.sort(KDTree(sample, balanced_tree=False).query(asked, k=[k + 1])[0][:, 0])
+    middle = distances[_QUERIES // 4 : -_QUERIES // 4].mean()
+    return float(middle * (rank / k) ** (1 / points.shape[1]))
+
+
+def _check_spread(sample: Floats) -> None:
+    if len(sample) < MIN_CELLS:
+        where = "one point" if len(sample) == 1 else f"only {len(sample)} distinct points"
+        raise InputError(
+            f"The cells lie on {where} of the embedding, and at least {MIN_CELLS} are needed. "
+            "Compute the embedding again, or choose another `basis`."
+        )
+    centred = sample - np.median(sample, axis=0)
+    radii = np.linalg.norm(centred, axis=1)
+    # Far cells are pulled in, or one of them would make the rest look like a line.
+    directions = centred / np.maximum(radii, np.median(radii))[:, None]
+    spread = np.linalg.svd(directions - directions.mean(axis=0), compute_uv=False)
+    if spread[-1] < 1e-4 * spread[0]:
+        shape = "line" if spread[1] < 1e-4 * spread[0] else "plane"
+        raise InputError(
+            f"The cells lie on a {shape}, which leaves no {sample.shape[1]}D region to decompose. "
+            "Choose other columns with `dims`, or another `basis`."
+        )
+
+
+def bounds(points: Floats) -> tuple[Floats, Floats]:
+    """Return the lowest and the highest value of each column."""
+    return np.array([x.min() for x in points.T]), np.array([x.max() for x in points.T])
+
+
+def far_cells(points: Floats, bandwidth: float, coverage: float) -> Bools:
+    """Mark the cells that must not stretch the grid: those well beyond the rest, and alone there.
+
+    A distant group is kept, unless it is within the share that `coverage` can spare and the
+    grid would have to be coarsened for it.
+    """
+    sample = np.sort(subsample(points), axis=0)
+    trim = max(len(sample) // 50, MIN_PIECE - 1)
+    low, high = sample[trim], sample[-1 - trim]
+    reach = (high - low).max() / 2 + 2 * bandwidth
+    far = np.zeros(len(points), dtype=bool)
+    for axis, column in enumerate(points.T):
+        far |= (column < low[axis] - reach) | (column > high[axis] + reach)
+    if far.any():
+        beyond = np.flatnonzero(far)
+        nearest = KDTree(points[beyond]).query(points[beyond], k=[MIN_PIECE])[0][:, 0]
+        far[beyond[nearest <= 3 * bandwidth]] = False
+        low, high = bounds(points[~far])
+        spare = len(beyond) <= (1 - coverage) * len(points)
+        if spare and _auto_resolution(high - low, bandwidth)[1]:
+            far[beyond] = True
+    return far
+
+
+def _auto_resolution(extent: Floats, bandwidth: float) -> tuple[int, bool]:
+    """Return the vertices on the longest side, and whether the size limit has cut them down."""
+    ndim, sides = len(extent), extent + 2 * _MARGIN * bandwidth
+    wanted = max(sides.max() / bandwidth * _STEPS_PER_BANDWIDTH[ndim] + 1, _MIN_RESOLUTION[ndim])
+    # No side gets fewer than a few steps, however thin it is.
+    shares = np.maximum(sides / sides.max(), 0.02)
+    most = (AUTO_VERTICES[ndim] / shares.prod()) ** (1 / ndim)
+    return int(min(wanted, most)), bool(wanted > most)
+
+
+def choose_grid(points: Floats, bandwidth: float, resolution: int | None) -> Grid:
+    """Return a grid centred on the points, with room for their smoothed density."""
+    low, high = bounds(points)
+    extent, ndim = high - low, points.shape[1]
+    n = resolution or _auto_resolution(extent, bandwidth)[0]
+    spacing = max((extent.max() + 2 * _MARGIN * bandwidth) / (n - 1), extent.max() / (n - 5))
+    margin = (spacing * (n - 1) - extent.max()) / 2
+    shape = [int(steps) + 1 for steps in np.ceil((extent + 2 * margin) / spacing - 1e-6)]
+    if np.prod(shape, dtype=float) > MAX_VERTICES[ndim]:
+        raise InputError(
+            f"resolution={n} needs a grid of {' x '.join(map(str, shape))} vertices, past the "
+            f"limit of {MAX_VERTICES[ndim]:,} in {ndim}D. Lower `resolution`, or leave it out."
+        )
+    origin = (low + high - spacing * (np.array(shape) - 1)) / 2
+    return Grid(tuple(origin), float(spacing), tuple(shape))

@@ -1,0 +1,1 @@
+"""The only code that knows AnnData's keys: finding input, and writing and reading results."""

@@ -1,0 +1,166 @@
+"""Finding an embedding and its velocity, in whatever form they were stored."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+
+from scvhodge._errors import InputError, MissingKeyError
+from scvhodge._report import logger
+from scvhodge._store.arrays import numeric_columns
+from scvhodge._store.projection import has_graph, project_velocity
+from scvhodge._types import Floats
+
+_DEFAULT_BASES = ("umap", "tsne", "pca")
+
+
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    """The chosen columns of an embedding and its velocity, as float64, and where they came from."""
+
+    basis: str
+    points_key: str
+    vectors_key: str
+    dims: tuple[int, ...]
+    points: Floats
+    vectors: Floats
+    #: The velocity in all columns, if it had to be projected and is not in `obsm` yet.
+    projected: Floats | None
+
+
+def find_embedding(
+    adata: AnnData, basis: str | None, vkey: str, dims: Sequence[int] | None
+) -> Embedding:
+    """Find the embedding and its velocity. Nothing is written."""
+    if not isinstance(vkey, str) or not isinstance(basis, str | None):
+        raise InputError("`basis` and `vkey` are names, such as 'umap' and 'velocity'. Pass strings.")
+    basis = _default_basis(adata, vkey) if basis is None else basis
+    points_key = _points_key(adata, basis)
+    if points_key is None:
+        raise MissingKeyError(
+            f"There is no embedding {basis!r} in `adata.obsm`, which has {_listing(adata)}. "
+            "Pass one of those as `basis`, or compute it, for instance with `scanpy.tl.umap`."
+        )
+    name = _bare(basis)
+    width = _width(adata, points_key)
+    chosen = _choose_dims(points_key, width, dims)
+    points = numeric_columns(adata.obsm[points_key], chosen, f"obsm[{points_key!r}]")
+
+    vectors_key, projected = _vectors_key(adata, vkey, points_key, name), None
+    if vectors_key is None:
+        if not has_graph(adata, vkey):
+            raise MissingKeyError(
+                f"There is no velocity for {name!r}: neither `obsm['{vkey}_{name}']` nor the graph "
+                f"`uns['{vkey}_graph']`. Run `scvelo.tl.velocity` and `scvelo.tl.velocity_graph` "
+                "first, or pass the `vkey` that you used for them."
+            )
+        vectors_key = f"{vkey}_{name}"
+        whole = numeric_columns(adata.obsm[points_key], range(width), f"obsm[{points_key!r}]")
+        projected = project_velocity(adata, vkey, whole)
+        logger.info("Projected the velocity graph with scVelo, into obsm[%r].", vectors_key)
+    else:
+        _check_widths(adata, points_key, vectors_key, chosen)
+    source = adata.obsm[vectors_key] if projected is None else projected
+    vectors = numeric_columns(source, chosen, f"obsm[{vectors_key!r}]")
+    return Embedding(name, points_key, vectors_key, chosen, points, vectors, projected)
+
+
+def _bare(key: str) -> str:
+    return key[2:] if key[:2] in ("X_", "x_") else key
+
+
+def _listing(adata: AnnData) -> str:
+    return ", ".join(repr(key) for key in adata.obsm) or "nothing"
+
+
+def _match(adata: AnnData, spellings: Sequence[str]) -> str | None:
+    """Find a key by its exact spellings, and failing that in any case of letters."""
+    folded = {spelling.casefold() for spelling in spellings}
+    found = [key for key in adata.obsm if key in spellings]
+    found = found or [key for key in adata.obsm if key.casefold() in folded]
+    if any(not _same(adata.obsm[found[0]], adata.obsm[other]) for other in found[1:]):
+        raise InputError(
+            f"The keys {' and '.join(map(repr, found))} in `adata.obsm` match equally well and "
+            "differ. Pass the whole key as `basis`, with its 'X_', or rename one of them."
+        )
+    return str(found[0]) if found else None
+
+
+def _same(a: Any, b: Any) -> bool:
+    return bool(a.shape == b.shape and np.array_equal(np.asarray(a), np.asarray(b), equal_nan=True))
+
+
+def _points_key(adata: AnnData, basis: str) -> str | None:
+    if basis != _bare(basis) and basis in adata.obsm:
+        return basis
+    return _match(adata, [f"X_{_bare(basis)}", _bare(basis)])
+
+
+def _vectors_key(adata: AnnData, vkey: str, points_key: str, name: str) -> str | None:
+    # dynamo calls the layer `velocity_S`, and its projection `velocity_umap`.
+    for prefix in (vkey, vkey.removesuffix("_S")):
+        for suffixes in ([_bare(points_key)], [name, points_key]):
+            if key := _match(adata, [f"{prefix}_{suffix}" for suffix in suffixes]):
+                return key
+    return None
+
+
+def _default_basis(adata: AnnData, vkey: str) -> str:
+    """Prefer a usual embedding that has a velocity, then one that can be given a velocity."""
+    usual = []
+    for name in _DEFAULT_BASES:
+        if key := _points_key(adata, name):
+            if _vectors_key(adata, vkey, key, name):
+                return name
+            usual.append(name)
+    others = [str(key) for key in adata.obsm if _vectors_key(adata, vkey, key, _bare(key))]
+    if len(others) == 1 and not (usual and has_graph(adata, vkey)):
+        return others[0]
+    if usual and (not others or has_graph(adata, vkey)):
+        return usual[0]
+    raise MissingKeyError(
+        f"Found no umap, tsne or pca embedding with a velocity; `adata.obsm` has {_listing(adata)}. "
+        "Pass one of those as `basis`, or compute one, for instance with `scanpy.tl.umap`."
+    )
+
+
+def _width(adata: AnnData, key: str) -> int:
+    shape = adata.obsm[key].shape
+    if len(shape) != 2 or shape[1] < 2:
+        has = "one column" if len(shape) == 1 or shape[1:] == (1,) else f"shape {shape}"
+        raise InputError(
+            f"`obsm[{key!r}]` has {has}, but a decomposition needs 2 or 3 columns. "
+            "Compute it again with that many, or choose another `basis`."
+        )
+    return int(shape[1])
+
+
+def _choose_dims(key: str, width: int, dims: Sequence[int] | None) -> tuple[int, ...]:
+    if dims is not None:
+        chosen = tuple(dims) if np.iterable(dims) else ()
+        valid = all(isinstance(i, Integral) and 0 <= int(i) < width for i in chosen)
+        if not (valid and len(chosen) in (2, 3) and len(set(chosen)) == len(chosen)):
+            raise InputError(
+                f"`dims` is {dims!r}. Pass 2 or 3 different columns of `obsm[{key!r}]`, "
+                f"from 0 to {width - 1}."
+            )
+        return tuple(int(i) for i in chosen)
+    # The first column of a diffusion map is the stationary state, not a coordinate.
+    usable = range(int("diffmap" in key.casefold() and width > 2), width)
+    chosen = tuple(usable if len(usable) <= 3 else usable[:2])
+    if len(chosen) < width:
+        logger.info("Using columns %s of the %d in obsm[%r]; `dims` picks others.", chosen, width, key)
+    return chosen
+
+
+def _check_widths(adata: AnnData, points_key: str, vectors_key: str, dims: Sequence[int]) -> None:
+    width, given = _width(adata, points_key), _width(adata, vectors_key)
+    # scVelo can be told to project only the leading columns.
+    if not max(dims) < given <= width:
+        raise InputError(
+            f"The shapes disagree: `obsm[{points_key!r}]` has {width} columns and "
+            f"`obsm[{vectors_key!r}]` has {given}. Run `scvelo.tl.velocity_embedding` again."
+        )

@@ -1,0 +1,204 @@
+"""The record of a decomposition in `uns`: making it, and reading it back against the cells."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from scvhodge._cells.blocks import Matrix
+from scvhodge._cells.flow import Flow, Settings
+from scvhodge._errors import InputError, MissingKeyError, StaleResultError
+from scvhodge._store.arrays import numeric_columns, series
+from scvhodge._store.embedding import Embedding
+from scvhodge._store.inputs import check_adata, find_expression
+from scvhodge._store.writing import FORMAT, check_format, from_table, is_record
+from scvhodge._types import COMPONENTS, Bools, Floats, Sparse
+from scvhodge.dec import Grid
+
+#: What became of each cell, as the categories of ``obs["{key}_status"]``.
+STATUSES = ("inside", "outside", "invalid", "masked")
+
+#: The tool that writes each part of a record.
+_WRITERS = {
+    "pieces": "decompose",
+    "cycles": "cycles",
+    "ranked_genes": "rank_genes",
+    "comparison": "compare",
+    "stability": "stability",
+}
+
+
+def checksum(inside: Bools, *arrays: Floats) -> str:
+    """Hash the marked rows of float64 arrays, whatever the order of the rows."""
+    mixed = np.zeros(len(inside), dtype=np.uint64)
+    for array in arrays:
+        for column in array.view(np.uint64).T:
+            mixed += column
+            mixed ^= mixed >> np.uint64(29)
+            mixed *= np.uint64(0xBF58476D1CE4E5B9)
+    mixed ^= mixed >> np.uint64(32)
+    return f"{int(mixed.sum(where=inside)):016x}"
+
+
+def new_record(
+    flow: Flow, embedding: Embedding, inside: Bools, settings: Settings, vkey: str, xkey: str | None
+) -> dict[str, Any]:
+    """Describe a decomposition in values that h5ad and zarr can hold."""
+    params = {
+        "basis": embedding.basis,
+        "vkey": vkey,
+        "dims": np.array(embedding.dims),
+        **asdict(settings),
+        "bandwidth": flow.bandwidth,
+        "resolution": max(flow.grid.shape),
+        "auto_bandwidth": settings.bandwidth is None,
+        "auto_resolution": settings.resolution is None,
+    }
+    return {
+        "format": FORMAT,
+        "params": params if xkey is None else {**params, "xkey": xkey},
+        "betti": list(flow.betti),
+        "energy": dict(flow.energy),
+        "source": {
+            "points_key": embedding.points_key,
+            "vectors_key": embedding.vectors_key,
+            "points_checksum": checksum(inside, embedding.points),
+            "vectors_checksum": checksum(inside, embedding.points, embedding.vectors),
+        },
+        "grid": {
+            "origin": np.array(flow.grid.origin),
+            "spacing": flow.grid.spacing,
+            "level_set": flow.level_set,
+            "support": flow.support,
+            "piece": flow.piece,
+            "potential": flow.potential,
+            **flow.vectors,
+        },
+    }
+
+
+class Result:
+    """A stored decomposition, checked to belong to the cells and the embedding as they are now."""
+
+    def __init__(self, adata: AnnData, key: str) -> None:
+        check_adata(adata)
+        if not isinstance(key, str) or not is_record(adata.uns.get(key)):
+            keys = [name for name, value in adata.uns.items() if is_record(value)]
+            hint = f", or pass as `key` one of: {', '.join(keys)}" if keys else ""
+            raise MissingKeyError(
+                f"There is no result under {key!r}. Run `scvhodge.tl.decompose` first{hint}."
+            )
+        self.adata, self.key = adata, key
+        self.record: Mapping[str, Any] = adata.uns[key]
+        check_format(self.record, key)
+        if missing := {"params", "source", "grid", "energy", "written"} - set(self.record):
+            raise self._stale(f"`uns[{key!r}]` has lost {', '.join(sorted(missing))}")
+        self.params: Mapping[str, Any] = self.record["params"]
+        self.inside: Bools = self.obs("in_domain").to_numpy(dtype=bool)
+        self.points = self._source("points")
+        if checksum(self.inside, self.points) != self.record["source"]["points_checksum"]:
+            raise self._stale("Cells were added or removed, or the embedding has changed")
+
+    def _stale(self, cause: str) -> StaleResultError:
+        return StaleResultError(
+            f"{cause} since the result under {self.key!r} was computed. "
+            "Run `scvhodge.tl.decompose` again."
+        )
+
+    def _source(self, kind: str) -> Floats:
+        name, dims = str(self.record["source"][f"{kind}_key"]), np.asarray(self.params["dims"])
+        try:
+            return numeric_columns(self.adata.obsm[name], dims.tolist(), f"obsm[{name!r}]")
+        except (KeyError, InputError):
+            raise self._stale(f"`obsm[{name!r}]` was removed or replaced") from None
+
+    @cached_property
+    def vectors(self) -> Floats:
+        """The cells' own velocities."""
+        vectors = self._source("vectors")
+        if checksum(self.inside, self.points, vectors) != self.record["source"]["vectors_checksum"]:
+            raise self._stale("The embedded velocity has changed")
+        return vectors
+
+    @cached_property
+    def flow(self) -> Flow:
+        """The components on the grid."""
+        grid = {name: np.asarray(value) for name, value in self.record["grid"].items()}
+        return Flow(
+            grid=Grid(tuple(grid["origin"]), float(grid["spacing"]), grid["level_set"].shape),
+            level_set=grid["level_set"],
+            support=grid["support"],
+            piece=grid["piece"],
+            vectors={name: grid[name] for name in COMPONENTS},
+            potential=grid["potential"],
+            bandwidth=float(self.params["bandwidth"]),
+            betti=tuple(np.asarray(self.record["betti"]).tolist()),
+            energy={name: float(self.record["energy"][name]) for name in COMPONENTS},
+        )
+
+    @cached_property
+    def sampler(self) -> Sparse:
+        """The matrix from the flow's vertices to the cells inside the domain."""
+        return self.flow.sampler(self.points[self.inside])
+
+    @property
+    def settings(self) -> Settings:
+        """The settings as they were asked for."""
+        params = self.params
+        return Settings(
+            bandwidth=None if params["auto_bandwidth"] else float(params["bandwidth"]),
+            coverage=float(params["coverage"]),
+            resolution=None if params["auto_resolution"] else int(params["resolution"]),
+            method=params["method"],
+        )
+
+    @cached_property
+    def expression(self) -> Matrix | None:
+        """The expression that `decompose` was told to use, or else the default one."""
+        return find_expression(self.adata, self.params.get("xkey"))
+
+    def require_expression(self) -> Matrix:
+        """Return the expression, or say how to provide it."""
+        if self.expression is None:
+            raise MissingKeyError(
+                "Genes need expression, and there is none in `Ms`, `M_s`, `spliced` or `X`. "
+                "Add it, or run `scvhodge.tl.decompose` again with `xkey`."
+            )
+        return self.expression
+
+    def obs(self, name: str) -> pd.Series:
+        """Return one of this result's columns, by its name without the key."""
+        column = f"{self.key}_{name}"
+        if column not in self.adata.obs.columns:
+            raise self._stale(f"`obs[{column!r}]` was removed")
+        return series(self.adata.obs[column])
+
+    def section(self, name: str) -> Mapping[str, Any]:
+        """Return what a follow-up tool stored, or name the tool."""
+        if name not in self.record:
+            raise MissingKeyError(
+                f"The result under {self.key!r} has no {name.replace('_', ' ')} yet. "
+                f"Run `scvhodge.tl.{_WRITERS[name]}` first."
+            )
+        section: Mapping[str, Any] = self.record[name]
+        return section
+
+    def table(self, name: str, part: str = "table") -> pd.DataFrame:
+        """Return a table that a tool stored."""
+        return from_table(self.section(name)[part])
+
+    def for_all_cells(self, values: Any, fill: float = np.nan) -> Any:
+        """Spread values of the cells inside the domain over all cells."""
+        spread = np.full(len(self.inside), fill)
+        spread[self.inside] = values
+        return spread
+
+
+def numbered_categories(codes: Any, prefix: str = "") -> pd.Categorical:
+    """Turn codes into the categories "0", "1", ..., with -1 as missing."""
+    names = pd.Index([f"{prefix}{i}" for i in range(codes.max(initial=-1) + 1)], dtype=object)
+    return pd.Categorical.from_codes(codes, names)

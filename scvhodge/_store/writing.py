@@ -1,0 +1,156 @@
+"""Writing results: all at once or not at all, and over nothing but our own."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData, ImplicitModificationWarning
+
+from scvhodge._errors import InputError
+
+#: The version of what is stored. docs/format.md describes it.
+FORMAT = 1
+_SLOTS = ("obs", "obsm", "layers")
+
+
+def is_record(value: object) -> bool:
+    """Tell whether an entry of `uns` is one of our results, in any format."""
+    if not isinstance(value, Mapping) or "format" not in value:
+        return False
+    return "betti" in value or "written" in value or "scvhodge" in value
+
+
+def check_format(record: Mapping[str, Any], key: str) -> None:
+    """Refuse a result from a later release."""
+    version = int(np.asarray(record["format"]))
+    if version > FORMAT:
+        raise InputError(
+            f"`uns[{key!r}]` is in format {version}, newer than format {FORMAT}, which this "
+            "release of scvhodge knows. Upgrade scvhodge."
+        )
+
+
+def to_table(frame: pd.DataFrame) -> dict[str, Any]:
+    """Turn a frame into plain arrays, which every version of anndata stores alike."""
+    arrays = {str(name): frame[name].to_numpy() for name in frame}
+    stored = {name: a if a.dtype.kind in "fiub" else _strings(a) for name, a in arrays.items()}
+    return {**stored, "_columns": _strings(list(arrays))}
+
+
+def from_table(table: Mapping[str, Any]) -> pd.DataFrame:
+    """Undo `to_table`."""
+    return pd.DataFrame({str(name): np.array(table[name]) for name in np.asarray(table["_columns"])})
+
+
+def _strings(values: Any) -> Any:
+    return np.array([str(value) for value in values], dtype=object)
+
+
+def _entries(record: Mapping[str, Any]) -> list[tuple[str, str]]:
+    table = record["written"]
+    return list(zip(map(str, np.asarray(table["slot"])), map(str, np.asarray(table["name"])), strict=True))
+
+
+def check_writable(adata: AnnData, key: str, *, copy: bool) -> None:
+    """Refuse a key or an AnnData that could not take a result."""
+    if not isinstance(key, str) or not key.strip(".") or "/" in key or "\\" in key:
+        raise InputError(f"The key {key!r} cannot be stored. Use a name without slashes.")
+    if key in adata.uns:
+        if not is_record(adata.uns[key]):
+            raise InputError(
+                f"`uns[{key!r}]` holds something that scvhodge did not write. "
+                "Pass another `key_added`."
+            )
+        check_format(adata.uns[key], key)
+    if adata.isbacked and adata.is_view and not copy:
+        raise InputError("A view of a backed file cannot be written to. Call `.to_memory()` first.")
+
+
+@dataclass
+class Update:
+    """What one tool adds to a result. Names in the slots come without the key's prefix."""
+
+    key: str
+    uns: dict[str, Any]
+    obs: dict[str, Any] = field(default_factory=dict)
+    obsm: dict[str, Any] = field(default_factory=dict)
+    layers: dict[str, Any] = field(default_factory=dict)
+    #: Entries of `obsm` under their whole names, which then belong to the user.
+    inputs: dict[str, Any] = field(default_factory=dict)
+    #: Whether this starts the result anew, dropping all that was written under the key.
+    replace: bool = False
+
+    def apply(self, adata: AnnData, *, copy: bool) -> AnnData | None:
+        """Write into `adata` and return None, or into a copy and return that."""
+        check_writable(adata, self.key, copy=copy)
+        new = {
+            (slot, f"{self.key}_{name}"): value
+            for slot in _SLOTS
+            for name, value in getattr(self, slot).items()
+        }
+        record = adata.uns.get(self.key)
+        old = _entries(record) if record is not None else []
+        self._check_names(adata, [entry for entry in new if entry not in old])
+
+        kept = [] if self.replace else [entry for entry in old if entry not in new]
+        written = pd.DataFrame([*kept, *new], columns=["slot", "name"])
+        record = {**({} if self.replace else record), **self.uns, "written": to_table(written)}
+        new |= {("obsm", name): value for name, value in self.inputs.items()}
+        new["uns", self.key] = record
+        if copy:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", ".* names are not unique")
+                adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
+        _commit(adata, new, [entry for entry in old if entry not in new and entry not in kept])
+        return adata if copy else None
+
+    def _check_names(self, adata: AnnData, claimed: list[tuple[str, str]]) -> None:
+        """Refuse to overwrite what belongs to another result or to the user."""
+        others = {
+            entry: key
+            for key, value in adata.uns.items()
+            if key != self.key and is_record(value) and "written" in value
+            for entry in _entries(value)
+        }
+        # `anndata.concat` drops `uns`, and leaves our columns without their record.
+        orphaned = self.key not in adata.uns and f"{self.key}_in_domain" in adata.obs.columns
+        for slot, name in claimed:
+            if (slot, name) in others or (_has(adata, slot, name) and not orphaned):
+                owner = others.get((slot, name))
+                whose = f"the result under {owner!r}" if owner else "something else"
+                raise InputError(
+                    f"Writing under {self.key!r} would overwrite `{slot}[{name!r}]`, which belongs "
+                    f"to {whose}. Rename that, or decompose with another `key_added`."
+                )
+
+
+def _has(adata: AnnData, slot: str, name: str) -> bool:
+    return name in (adata.obs.columns if slot == "obs" else getattr(adata, slot))
+
+
+def _commit(adata: AnnData, new: dict[tuple[str, str], Any], stale: list[tuple[str, str]]) -> None:
+    """Set and delete entries, and undo that on any error or interrupt."""
+    before = {e: getattr(adata, e[0])[e[1]] for e in [*new, *stale] if _has(adata, *e)}
+    order = list(adata.obs.columns)
+    with warnings.catch_warnings():
+        # As in scanpy, a view becomes an object of its own.
+        warnings.simplefilter("ignore", ImplicitModificationWarning)
+        warnings.filterwarnings("ignore", ".* names are not unique")
+        try:
+            _assign(adata, new, stale)
+        except BaseException:
+            _assign(adata, before, [entry for entry in new if entry not in before])
+            if list(adata.obs.columns) != order:
+                adata.obs = adata.obs[order]
+            raise
+
+
+def _assign(adata: AnnData, new: dict[tuple[str, str], Any], stale: list[tuple[str, str]]) -> None:
+    for (slot, name), value in new.items():
+        getattr(adata, slot)[name] = value.array if isinstance(value, pd.Series) else value
+    for slot, name in stale:
+        if _has(adata, slot, name):
+            del getattr(adata, slot)[name]

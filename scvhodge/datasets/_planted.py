@@ -1,0 +1,82 @@
+"""Embeddings with planted flows and smoothed noise, for measuring error rates and power."""
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy.spatial import KDTree
+
+from scvhodge._types import Floats
+from scvhodge.dec._gallery import turn
+
+
+def embedded(points: Floats, vectors: Floats, **obs: object) -> AnnData:
+    """Wrap points and vectors as a UMAP with its velocity."""
+    table = pd.DataFrame(obs, index=np.arange(len(points)).astype(str))
+    return AnnData(obs=table, obsm={"X_umap": points, "velocity_umap": vectors})
+
+
+def smoothed_noise(rng: np.random.Generator, points: Floats, k: int) -> Floats:
+    """Return noise of unit variance on each axis, averaged over `k` neighbours as scVelo does."""
+    index = KDTree(points).query(points, k=range(1, k + 1))[1]
+    return np.asarray(rng.normal(size=points.shape)[index].sum(axis=1) / np.sqrt(k))
+
+
+def annulus(rng: np.random.Generator, n: int, inner: float) -> tuple[Floats, Floats]:
+    """Return points spread evenly from radius `inner` to 1, and their angles."""
+    radius, angle = np.sqrt(rng.uniform(inner**2, 1, n)), rng.uniform(0, 2 * np.pi, n)
+    return radius[:, None] * np.stack([np.cos(angle), np.sin(angle)], axis=1), angle
+
+
+def cycle(seed: int, n: int = 2000, inner: float = 0.5, noise: float = 0.3, k: int = 30) -> AnnData:
+    """Return a ring or disc that turns at speed 1 on its outer rim, with its `phase`."""
+    rng = np.random.default_rng(seed)
+    points, angle = annulus(rng, n, inner)
+    return embedded(points, turn(points) + noise * smoothed_noise(rng, points, k), phase=angle)
+
+
+def lineage(seed: int, ndim: int = 2) -> AnnData:
+    """Return a bent, forking lineage with shear, a resting pool at its root, and no cycle.
+
+    The seed also draws its size (1,000 to 5,000 cells), width, shear, noise (0.2 to 2 times the
+    speed) and smoothing (10 to 60 neighbours).
+    """
+    rng = np.random.default_rng(seed)
+    n, width, bend = rng.integers(1000, 5000), rng.uniform(0.4, 1.5), rng.uniform(-0.12, 0.12)
+    time, across, fate = rng.uniform(0, 10, n), rng.uniform(-1, 1, n), rng.choice([-1, 1], n)
+    fork = rng.uniform(0.4, 1) * fate * (time > 5)
+    points = np.stack([time, width * across + fork * (time - 5) + bend * (time - 5) ** 2], axis=1)
+    heading = np.stack([np.ones(n), fork + 2 * bend * (time - 5)], axis=1)
+    speed = (1 + rng.uniform(-0.95, 0.95) * across) / np.linalg.norm(heading, axis=1)
+    vectors = heading * speed[:, None]
+    resting = rng.uniform(size=n) < rng.choice([0, 0.3])
+    points[resting] = [-1, 25 * bend] + 2 * annulus(rng, int(resting.sum()), 0)[0]
+    vectors[resting], time[resting] = 0, 0
+    if ndim == 3:
+        points = np.column_stack([points, width * rng.uniform(-1, 1, n)])
+        vectors = np.column_stack([vectors, np.zeros(n)])
+    vectors += rng.uniform(0.2, 2) * smoothed_noise(rng, points, int(rng.integers(10, 61)))
+    return embedded(points, vectors, time=time)
+
+
+def conditions(
+    seed: int, rotation: float = 1.0, *, uneven: bool = False, samples: int = 4
+) -> AnnData:
+    """Return two conditions on a disc with a vortex and a drift, each varying 10% by sample.
+
+    The second condition's vortex is scaled by `rotation`. If `uneven`, its samples have a third
+    of the cells, and these crowd to one side.
+    """
+    rng = np.random.default_rng(seed)
+    points, vectors, labels = [], [], []
+    for sample in range(2 * samples):
+        treated = sample >= samples
+        here = annulus(rng, 600, 0)[0]
+        if uneven and treated:
+            here = here[rng.uniform(size=len(here)) < (1 + 0.7 * here[:, 0]) / 3]
+        spin, drift = np.exp(0.1 * rng.normal(size=2))
+        flow = spin * (rotation if treated else 1) * turn(here) + [0.7 * drift, 0]
+        points.append(here)
+        vectors.append(flow + 0.3 * smoothed_noise(rng, here, 10))
+        labels += [(["control", "treated"][treated], f"s{sample}")] * len(here)
+    condition, name = (pd.Categorical(column) for column in zip(*labels, strict=True))
+    return embedded(np.vstack(points), np.vstack(vectors), condition=condition, sample=name)

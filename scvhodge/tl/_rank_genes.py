@@ -1,0 +1,98 @@
+"""`tl.rank_genes`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from scvhodge._cells.genes import gene_change
+from scvhodge._cells.phase import periodicity
+from scvhodge._store.derived import is_cyclic, main_cycle, phases
+from scvhodge._store.inputs import labels
+from scvhodge._store.result import Result
+from scvhodge._store.writing import Update, to_table
+from scvhodge._types import Bools, Floats
+
+
+def rank_genes(
+    adata: AnnData,
+    *,
+    component: str = "rotation",
+    groupby: str | None = None,
+    key: str = "hodge",
+    copy: bool = False,
+) -> AnnData | None:
+    """Rank genes by how much a component changes them.
+
+    The score is the size of a gene's change along the component, in its standard deviations,
+    times the component's share of all its change. It orders genes, and is not a test. Stored
+    layers are not needed.
+
+    Parameters
+    ----------
+    adata
+        Cells that :func:`decompose` has run on, with expression.
+    component
+        A component or a sum.
+    groupby
+        A column of `obs`. Genes are ranked over all cells, and also within each of its groups.
+    key
+        The `key_added` of :func:`decompose`.
+    copy
+        Whether to return a copy and leave `adata` alone.
+
+    Returns
+    -------
+    AnnData or None
+        With the default `key`, ``uns["hodge"]["ranked_genes"][component]`` is written. Read it
+        with :func:`scvhodge.get.ranked_genes`.
+
+    Examples
+    --------
+    >>> import scvhodge as svh
+    >>> adata = svh.tl.decompose(svh.datasets.simulate(), copy=True)
+    >>> svh.tl.rank_genes(adata, component="rotation")
+    >>> best = svh.get.ranked_genes(adata, component="rotation")["names"][:20]
+    >>> set(adata.var.loc[best, "kind"])
+    {'cycle'}
+    """
+    result = Result(adata, key)
+    cyclic, expression, inside = is_cyclic(component), result.require_expression(), result.inside
+    groups = {"overall": inside}
+    ranking: dict[str, Any] = {"groups": np.zeros(0, dtype=object)}
+    if groupby is not None:
+        labelled = labels(adata, groupby, "groupby")
+        present = labelled[inside].remove_unused_categories().categories
+        groups |= {f"group_{i}": inside & (labelled == name) for i, name in enumerate(present)}
+        ranking = {"groupby": groupby, "groups": np.array(list(present), dtype=object)}
+
+    masks = list(groups.values())
+    change = gene_change(expression, result.flow, result.points, inside, component, masks)
+    peaks = _peak_phases(result, masks) if cyclic else []
+    for i, name in enumerate(groups):
+        columns = {
+            "names": np.asarray(adata.var_names),
+            "scores": change.score[i],
+            "size": change.size[i],
+            "share": change.share[i],
+        }
+        if cyclic:
+            columns["peak_phase"] = peaks[i]
+        else:
+            columns |= {"direction": np.sign(change.trend[i]).astype(int), "trend": change.trend[i]}
+        table = pd.DataFrame(columns).sort_values("scores", ascending=False, kind="stable")
+        ranking[name] = to_table(table)
+    rankings = {**result.record.get("ranked_genes", {}), component: ranking}
+    return Update(key, {"ranked_genes": rankings}).apply(adata, copy=copy)
+
+
+def _peak_phases(result: Result, groups: list[Bools]) -> list[Floats]:
+    """Return the genes' peak phases on each group's main cycle, reading each cycle once."""
+    codes, phase = phases(result)
+    peaks = {-1: np.full(result.adata.n_vars, np.nan)}
+    numbers = [main_cycle(codes, group) for group in groups]
+    for number in set(numbers) - {-1}:
+        cells = np.flatnonzero(codes == number)
+        peaks[number] = periodicity(result.expression, cells, phase[cells])[1]
+    return [peaks[number] for number in numbers]
