@@ -3,10 +3,12 @@
 This is the only code that tells those kinds apart. A Dask array gives lazy results.
 """
 
+import os
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +19,10 @@ from scvhodge._types import Floats, Ints, Sparse
 #: Expression, with a row per cell.
 Matrix: TypeAlias = Any
 
-_BLOCK_ENTRIES = 2**24
+T = TypeVar("T")
+
+_BLOCK_ENTRIES, _CACHE_ENTRIES = 2**24, 2**16
+_THREADS = min(os.cpu_count() or 1, 4)
 _FAN_IN = 4  # How many partial sums one Dask task adds.
 
 
@@ -52,20 +57,51 @@ def per_gene(matrix: Matrix, weights: Sparse, finish: Callable[[Averages], Float
 def per_cell(
     matrix: Matrix, weights: Sparse, finish: Callable[[Averages], Floats], spread: list[Sparse]
 ) -> list[Matrix]:
-    """Return ``s @ finish(averages)`` for each `s` in `spread`, as float32 cells x genes."""
+    """Return ``s @ finish(averages)`` for each `s` in `spread`, as float32 cells x genes.
+
+    All of `spread` have one pattern, in which a row is empty or has a fixed number of entries,
+    and rows that begin in the same column have the same columns.
+    """
     blocks = _averaged(matrix, weights, finish, variance=False)
     if is_lazy(matrix):
         gene_blocks = list(blocks)
         return [_lazy_product(s, gene_blocks, _slices(matrix.chunks[0])) for s in spread]
     outputs = [np.zeros(matrix.shape, dtype=np.float32) for _ in spread]
     for genes, values in blocks:
-        for i in _report.progress(range(len(spread)), "Layers"):
-            if values.shape[1] == matrix.shape[1] and spread[i].nnz:
-                outputs[i] = spread[i] @ values
-            elif spread[i].nnz:
-                for cells in _even_slices(matrix.shape[0], values.shape[1]):
-                    outputs[i][cells, genes] = spread[i][cells] @ values
+        _multiply([(s, out[:, genes]) for s, out in zip(spread, outputs, strict=True)], values)
     return outputs
+
+
+def _multiply(jobs: list[tuple[Sparse, Floats]], values: Floats) -> None:
+    """Set ``out = spread @ values``, with one dense product for the rows that share their columns."""
+    jobs = [(spread, out) for spread, out in jobs if spread.data.any()]
+    if not jobs:
+        return
+    pattern = jobs[0][0]
+    rows = np.flatnonzero(np.diff(pattern.indptr))
+    index = pattern.indices.reshape(len(rows), -1)
+    order = np.argsort(index[:, 0], kind="stable")
+    step = max(_CACHE_ENTRIES // values.shape[1], 1)
+    cuts = np.union1d(
+        np.flatnonzero(np.diff(index[order, 0])) + 1, np.arange(step, len(rows), step)
+    )
+    groups = np.split(order, cuts)
+
+    def fill(batch: slice) -> None:
+        for group in groups[batch]:
+            shared, cells = values[index[group[0]]], rows[group]
+            for spread, out in jobs:
+                out[cells] = spread.data.reshape(index.shape)[group] @ shared
+
+    batches = _even_slices(len(groups), values.shape[1] * len(rows) // len(groups))
+    list(_in_threads(fill, batches, "Layers"))
+
+
+def _in_threads(work: Callable[[slice], T], steps: list[slice], label: str) -> Iterator[T]:
+    """Yield the work's results in order, with few of them in memory at a time."""
+    with ThreadPoolExecutor(_THREADS) as pool:
+        for start in _report.progress(range(0, len(steps), _THREADS), label):
+            yield from pool.map(work, steps[start : start + _THREADS])
 
 
 def columns(matrix: Matrix, cells: Ints, genes: Ints) -> Floats:
@@ -112,8 +148,12 @@ def _averaged(
     for genes in _even_slices(matrix.shape[1], weights.shape[0]):
         total: _Sums = (0, 0, 0)
         steps = _even_slices(matrix.shape[0], genes.stop - genes.start)
-        for cells in _report.progress(steps, "Reading expression"):
-            total = _add(total, _sums(weights[:, cells], matrix[cells, genes], variance))
+
+        def read(cells: slice, genes: slice = genes) -> _Sums:
+            return _sums(weights[:, cells], matrix[cells, genes], variance)
+
+        for part in _in_threads(read, steps, "Reading expression"):
+            total = _add(total, part)
         yield genes, _finish(total, totals, finish)
 
 
@@ -160,7 +200,9 @@ def _constant(value: Any) -> Any:
     return _imports.load("dask").delayed(value, traverse=False)
 
 
-def _lazy_product(spread: Sparse, gene_blocks: list[tuple[slice, Any]], rows: list[slice]) -> Matrix:
+def _lazy_product(
+    spread: Sparse, gene_blocks: list[tuple[slice, Any]], rows: list[slice]
+) -> Matrix:
     da, meta = _imports.load("dask.array"), np.zeros((0, 0), dtype=np.float32)
     blocks = []
     for cells in rows:
@@ -187,6 +229,8 @@ def _compute(lazy: list[Any]) -> list[Any]:
             return list(dask.compute(*lazy))
     distributed, persisted = _imports.load("distributed"), dask.persist(*lazy)
     futures = distributed.futures_of(persisted, client)
-    for _ in _report.progress(distributed.as_completed(futures), "Reading expression", len(futures)):
+    for _ in _report.progress(
+        distributed.as_completed(futures), "Reading expression", len(futures)
+    ):
         pass
     return list(dask.compute(*persisted))

@@ -28,10 +28,10 @@ _MIN_VARIANCE = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
-    """The cells of a cycle, by position, with an angle that rises along the flow."""
+    """The cells of a cycle, by position, placed by `psi`, whose angle rises along the flow."""
 
     cells: Ints
-    angle: Floats
+    psi: Complexes
     circulation: float
     support: float
 
@@ -58,13 +58,14 @@ def find_cycles(
             here = sampler[cells]
             psi, forward = here @ eddy.psi, here @ eddy.forward
             heading = _unit(forward)
-            variance = _noise_variance(points[cells], residuals[cells], rng)
-            support = _support(psi, (directions[cells] * heading).sum(axis=1), variance)
+            support = _advance(psi, (directions[cells] * heading).sum(axis=1))
+            if support > 0:
+                support /= np.sqrt(_noise_variance(points[cells], residuals[cells], rng))
             if support >= MIN_SUPPORT:
                 radius = np.abs(psi) ** 2 / np.maximum(np.linalg.norm(forward, axis=1), 1e-300)
                 speed = (vectors[cells] * heading).sum(axis=1).mean()
                 circulation = float(2 * np.pi * np.median(radius) * speed)
-                cycles.append(Cycle(cells, np.angle(psi), circulation, support))
+                cycles.append(Cycle(cells, psi, circulation, float(support)))
                 free[cells], misses = False, 0
         if misses >= patience:
             break
@@ -87,8 +88,8 @@ def _noise_variance(points: Floats, residuals: Floats, rng: np.random.Generator)
     return max(float(covariance.cumsum().max()), _MIN_VARIANCE)
 
 
-def _support(psi: Complexes, cosines: Floats, variance: float) -> float:
-    """Return the forward motion of the weakest half turn, in standard errors.
+def _advance(psi: Complexes, cosines: Floats) -> float:
+    """Return the forward motion of the weakest half turn, in standard errors of unit noise.
 
     A bend in a lineage can pass for half a turn, so the weakest third of a turn must reach half
     the figure. Cells count by their radius, since direction means little at the centre.
@@ -99,7 +100,7 @@ def _support(psi: Complexes, cosines: Floats, variance: float) -> float:
 
     def weakest(width: int) -> float:
         windows = (np.arange(_SECTORS)[:, None] + np.arange(width)) % _SECTORS
-        errors = np.sqrt(variance * squares[windows].sum(axis=1))
+        errors = np.sqrt(squares[windows].sum(axis=1))
         return float((sums[windows].sum(axis=1) / np.maximum(errors, 1e-300)).min())
 
     return min(weakest(_SECTORS // 2), 2 * weakest(_SECTORS // 3))

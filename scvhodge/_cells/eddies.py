@@ -97,7 +97,9 @@ class EddySearch:
         free, solve = self._support._poisson
         one_way = self._on_edges(flux / np.abs(flux).max() * self._support.weights(1).max())
         advection = (one_way - one_way.T)[free][:, free]
-        operator = linalg.LinearOperator(advection.shape, lambda x: solve(advection @ x), dtype=float)
+        operator = linalg.LinearOperator(
+            advection.shape, lambda x: solve(advection @ x), dtype=float
+        )
         start = self._rng.normal(size=len(free))
         try:
             values, vectors = linalg.eigs(operator, k=1, v0=start, tol=1e-3, ncv=min(10, len(free)))
@@ -120,7 +122,9 @@ class EddySearch:
             # The flow along the axis at each vertex of the region, added up by slab without sign.
             step = (along[self._heads] - along[self._tails]) * flux * edges
             through = sum(np.bincount(end, step, len(along)) for end in (self._tails, self._heads))
-            crossing = np.convolve(np.bincount(slab[region], np.abs(through)[region]), [1, 2, 1])[1:-1]
+            crossing = np.convolve(np.bincount(slab[region], np.abs(through)[region]), [1, 2, 1])[
+                1:-1
+            ]
             peaks = np.minimum(
                 np.maximum.accumulate(crossing), np.maximum.accumulate(crossing[::-1])[::-1]
             )

@@ -11,7 +11,7 @@ from scvhodge.dec._lattice import numbered
 #: A peak must stand this far above the pass to a higher one, in pseudotime.
 _PROMINENCE = 0.03
 #: A region holds the cells this close to its extreme in pseudotime, and at least this many.
-_DEPTH, _MIN_CELLS = 0.03, 10
+_DEPTH, _MIN_CELLS = 0.03, 20
 
 
 def extreme_regions(flow: Flow, points: Floats, height: Floats, sign: int, group: Ints) -> Ints:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from scvhodge import dec
 from scvhodge._cells.outline import outline
@@ -13,11 +14,12 @@ from scvhodge._checks import check_choice, check_integer, check_positive
 from scvhodge._errors import InputError
 from scvhodge._report import logger
 from scvhodge._types import COMPONENTS, FIELDS, METHODS, Bools, Floats, Ints, Method, Sparse
-from scvhodge.dec._grid import interpolation, restrict
+from scvhodge.dec._grid import interpolation, positions, restrict
 from scvhodge.dec._lattice import numbered
 from scvhodge.dec._transfer import vertex_vectors
 
 _MIN_RESOLUTION = 10
+_BLOCK = 4096  # Cells whose fields fit in the cache together.
 _WIDER, _ATTEMPTS = 1.4, 5
 
 
@@ -63,7 +65,7 @@ class Flow:
 
     def on_grid(self, values: Floats, fill: float = np.nan) -> Floats:
         """Spread values of the supported vertices over the whole grid."""
-        array = np.full(self.grid.shape + values.shape[1:], fill)
+        array = np.full(self.grid.shape + values.shape[1:], fill, dtype=float)
         array[self.support] = values
         return array
 
@@ -74,6 +76,17 @@ class Flow:
     def restrict(self, weights: Sparse) -> Sparse:
         """Turn an interpolation from all vertices into one from the supported ones."""
         return restrict(weights, self._numbers, len(self.piece))
+
+    def holds(self, points: Floats) -> Bools:
+        """Tell which points lie inside the domain."""
+        return np.asarray(interpolation(self.grid, points) @ self.level_set.ravel() < 0)
+
+    def is_near(self, points: Floats) -> Bools:
+        """Tell which points are within three bandwidths of the domain: its fringe, or inside."""
+        vertices = KDTree(positions(self.grid, np.flatnonzero(self.support)), balanced_tree=False)
+        return np.asarray(
+            vertices.query(points, distance_upper_bound=3 * self.bandwidth)[0] < np.inf
+        )
 
     def pieces_at(self, sampler: Sparse) -> Ints:
         """Return each point's piece."""
@@ -152,6 +165,18 @@ def fit_flow(points: Floats, vectors: Floats, settings: Settings) -> Fit:
     inside = inside & ~np.isnan(rows[:, 0])
     rows[~inside] = np.nan
     return Fit(flow, domain, inside, sampler)
+
+
+def read_fields(sampler: Sparse, fields: dict[str, Floats]) -> dict[str, Floats]:
+    """Return ``sampler @ field`` for each field, in one pass over the cells."""
+    n, stacked = sampler.shape[0], np.column_stack(list(fields.values()))
+    read = {name: np.empty((n, *field.shape[1:])) for name, field in fields.items()}
+    for start in range(0, n, _BLOCK):
+        columns = iter((sampler[start : start + _BLOCK] @ stacked).T)
+        for values in read.values():
+            for column in values.reshape(n, -1)[start : start + _BLOCK].T:
+                column[:] = next(columns)
+    return read
 
 
 def rasterize(raster: Raster, domain: dec.Domain, vectors: Floats, prior: float = 0) -> Floats:

@@ -66,7 +66,6 @@ class Jacobian:
         index = self._index[:, :, None] * ndim + np.arange(ndim, dtype=np.int32)
         values = self._weights[:, :, None] * vectors[self._inside][:, None, :]
         matrix = rows_to_sparse(index.reshape(len(index), -1), values, self._size * ndim)
-        matrix.eliminate_zeros()
         return self._to_all_cells(matrix)
 
     def _to_all_cells(self, matrix: Sparse) -> Sparse:
@@ -96,10 +95,12 @@ class Change:
     #: The mean rate over its root mean square, from -1 to 1.
     trend: Floats
 
-    @property
-    def score(self) -> Floats:
-        """High for a gene that changes much along the component, and little along the rest."""
-        return self.size * self.share
+    def score(self, *, cyclic: bool) -> Floats:
+        """Score genes high that change much along the component, and little along the rest.
+
+        Round a cycle all change cancels, so its size counts. Along a gradient the net change does.
+        """
+        return self.size * self.share * (1 if cyclic else np.abs(self.trend))
 
 
 def gene_change(
@@ -119,7 +120,9 @@ def gene_change(
     return Change(*blocks.per_gene(expression, weights, partial(_change, jacobian.slopes, forms)))
 
 
-def _change(slopes: Sparse, forms: list[tuple[Sparse, Sparse, Floats]], averages: Averages) -> Floats:
+def _change(
+    slopes: Sparse, forms: list[tuple[Sparse, Sparse, Floats]], averages: Averages
+) -> Floats:
     jacobian = slopes @ averages.means[:-1] * averages.standardizer()
     results = []
     for mine, rest, mean in forms:

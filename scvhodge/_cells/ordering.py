@@ -63,7 +63,9 @@ def order_cells(flow: Flow, sampler: Sparse, graph: Sparse | None) -> Ordering:
         np.maximum.at(top, group[piece[inside]], potential[inside])
         potential -= top[group[piece]]
     pseudotime = np.abs(potential) / (-np.nanmin(potential) or 1)
-    return Ordering(piece, potential, pseudotime, np.unique(group, return_inverse=True)[1], joined_by)
+    return Ordering(
+        piece, potential, pseudotime, np.unique(group, return_inverse=True)[1], joined_by
+    )
 
 
 def _neighbour_joins(piece: Ints, potential: Floats, graph: Sparse) -> Iterator[_Join]:

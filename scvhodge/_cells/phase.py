@@ -5,27 +5,29 @@ from scipy import sparse
 
 from scvhodge._cells import blocks
 from scvhodge._cells.blocks import Averages, Matrix
-from scvhodge._types import Floats, Ints, Sparse
+from scvhodge._types import Complexes, Floats, Ints, Sparse
 
 _BINS = 24
 _HARMONICS = 3
 _MAX_GENES, _MIN_GENES = 50, 4
 #: The least share of a gene's variance that phase must explain for the gene to be used.
 _MIN_EXPLAINED = 0.1
-#: How strongly the embedding's angle holds a cell, as a von Mises concentration.
-_PRIOR = 0.5
+#: The embedding holds a cell's angle with a concentration of this times (radius / its scatter)².
+_PRIOR = 0.3
 _ROUNDS = 2
 _CIRCLE = np.linspace(0, 2 * np.pi, 96, endpoint=False)
 _CHUNK = 50_000
 
 
-def cycle_phase(angle: Floats, cells: Ints, expression: Matrix | None) -> Floats:
+def cycle_phase(psi: Complexes, cells: Ints, expression: Matrix | None) -> Floats:
     """Return phases in [0, 2π) for rows `cells` of `expression`, with 0 where cells crowd most.
 
-    An embedding puts some cells at the wrong angle, most of all near the centre of a disc. So a
-    closed curve is fitted to the periodic genes, and each cell moves towards its place on that
-    curve: all the way if two halves of the genes agree on the move, and not at all if they do not.
+    `psi` places the cells round the cycle's centre. An embedding puts some at the wrong angle, so
+    a closed curve is fitted to the periodic genes, and each cell takes its likeliest place on
+    that curve. The cells' scatter in radius shows how far their angles can be trusted: well on a
+    thin ring, and not at all at the centre of a disc.
     """
+    angle, radius = np.angle(psi), np.abs(psi)
     if expression is not None:
         explained = periodicity(expression, cells, angle)[0]
         genes = np.argsort(-explained, kind="stable")[:_MAX_GENES]
@@ -33,14 +35,12 @@ def cycle_phase(angle: Floats, cells: Ints, expression: Matrix | None) -> Floats
         if len(genes) >= _MIN_GENES:
             values = blocks.columns(expression, cells, genes)
             values[~np.isfinite(values)] = np.nan
-            values = np.nan_to_num((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
-            first, second = (np.sin(_place(angle, values[:, i::2]) - angle) for i in (0, 1))
-            agreement = max(2 * first @ second / (first @ first + second @ second + 1e-300), 0)
-            moved = angle
+            values = np.nan_to_num(
+                (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0)
+            )
+            prior = _PRIOR * psi * radius / max(radius.var(), 1e-3 * radius.mean() ** 2)
             for _ in range(_ROUNDS):
-                moved = _place(moved, values)
-            # The Spearman-Brown reliability of all the genes, from that of the halves.
-            angle = angle + 2 * agreement / (1 + agreement) * np.angle(np.exp(1j * (moved - angle)))
+                angle = _place(angle, values, prior)
     return _wrap(angle - np.angle(np.exp(1j * angle).sum()))
 
 
@@ -53,7 +53,7 @@ def _fourier(angle: Floats, harmonics: int = _HARMONICS) -> Floats:
     return np.column_stack([np.ones(len(angle)), np.cos(multiples), np.sin(multiples)])
 
 
-def _place(angle: Floats, values: Floats) -> Floats:
+def _place(angle: Floats, values: Floats, prior: Complexes) -> Floats:
     """Fit a closed curve to the cells at these angles, and return their mean posterior angles."""
     basis = _fourier(angle)
     coefficients = np.linalg.lstsq(basis.T @ basis, basis.T @ values, rcond=1e-6)[0]
@@ -65,7 +65,7 @@ def _place(angle: Floats, values: Floats) -> Floats:
     for start in range(0, len(angle), _CHUNK):
         rows = slice(start, start + _CHUNK)
         fit = values[rows] @ pull - (curve * pull.T).sum(axis=1) / 2
-        fit += _PRIOR * np.cos(angle[rows, None] - _CIRCLE)
+        fit += np.outer(prior[rows], np.exp(-1j * _CIRCLE)).real
         placed.append(np.angle(np.exp(fit - fit.max(axis=1, keepdims=True)) @ np.exp(1j * _CIRCLE)))
     return np.concatenate(placed)
 
@@ -89,6 +89,10 @@ def periodicity(expression: Matrix, cells: Ints, phase: Floats) -> Floats:
     def finish(averages: Averages) -> Floats:
         profile = (averages.means[:-1] - averages.means[-1]) * averages.standardizer()
         peak = _CIRCLE[(smoother @ profile[counts > 0]).argmax(axis=0)]
-        return np.stack([counts @ profile**2 / len(cells), np.where(profile.any(axis=0), peak, np.nan)])
+        return np.stack(
+            [counts @ profile**2 / len(cells), np.where(profile.any(axis=0), peak, np.nan)]
+        )
 
-    return blocks.per_gene(expression, bin_weights(bins, cells, (_BINS, expression.shape[0])), finish)
+    return blocks.per_gene(
+        expression, bin_weights(bins, cells, (_BINS, expression.shape[0])), finish
+    )

@@ -34,7 +34,9 @@ class Raster:
 
     def at_cells(self, array: Floats) -> Floats:
         """Interpolate a grid array at the cells."""
-        return np.asarray(self.weights @ array.reshape(self.grid.size, *array.shape[self.grid.ndim :]))
+        return np.asarray(
+            self.weights @ array.reshape(self.grid.size, *array.shape[self.grid.ndim :])
+        )
 
     def smooth(self, array: Floats, *axes: int) -> Floats:
         """Add up under the kernel, weighted by the offset along each of `axes`."""

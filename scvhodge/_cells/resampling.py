@@ -12,6 +12,8 @@ from scvhodge._types import Bools, Floats, Ints, Sparse
 
 #: The factors on the bandwidth that are tried.
 BANDWIDTHS = (0.6, 0.8, 1.25, 1.6)
+#: A repeat gives up on cycles sooner than `tl.cycles`, since that search is most of its time.
+_PATIENCE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ def repeat(
     """Decompose some of the cells, order all of them, and look for cycles."""
     fit = fit_flow(points[cells], vectors[cells], settings)
     held = cells[fit.inside]
-    cycles = find_cycles(fit.flow, fit.domain, points[held], vectors[held], rng)
+    cycles = find_cycles(fit.flow, fit.domain, points[held], vectors[held], rng, _PATIENCE)
     pseudotime = order_cells(fit.flow, fit.flow.sampler(points), graph).pseudotime
     used = np.zeros(len(points), dtype=bool)
     used[held] = True

@@ -15,8 +15,9 @@ MIN_PIECE = 5
 AUTO_VERTICES = {2: 1024**2, 3: 128**3}
 MAX_VERTICES = {2: 2048**2, 3: 200**3}
 
-_STEPS_PER_BANDWIDTH = {2: 2.5, 3: 1.5}
-_MIN_RESOLUTION = {2: 48, 3: 24}
+#: Grid steps in a bandwidth, as far as the resolution stays in its range, and the fewest ever.
+_STEPS, _MIN_STEPS = {2: 2.5, 3: 1.5}, 1.5
+_RESOLUTIONS = {2: (48, 128), 3: (24, 64)}
 _MARGIN = 3.5  # In bandwidths, round the outermost cells.
 _SAMPLE, _QUERIES = 8192, 384
 
@@ -99,7 +100,8 @@ def far_cells(points: Floats, bandwidth: float, coverage: float) -> Bools:
 def _auto_resolution(extent: Floats, bandwidth: float) -> tuple[int, bool]:
     """Return the vertices on the longest side, and whether the size limit has cut them down."""
     ndim, sides = len(extent), extent + 2 * _MARGIN * bandwidth
-    wanted = max(sides.max() / bandwidth * _STEPS_PER_BANDWIDTH[ndim] + 1, _MIN_RESOLUTION[ndim])
+    length = sides.max() / bandwidth
+    wanted = max(np.clip(length * _STEPS[ndim], *_RESOLUTIONS[ndim]), length * _MIN_STEPS) + 1
     # No side gets fewer than a few steps, however thin it is.
     shares = np.maximum(sides / sides.max(), 0.02)
     most = (AUTO_VERTICES[ndim] / shares.prod()) ** (1 / ndim)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from scvhodge._cells.cycles import Cycle, find_cycles
 from scvhodge._cells.phase import cycle_phase
-from scvhodge._errors import MissingKeyError
+from scvhodge._errors import MissingKeyError, StaleResultError
 from scvhodge._store.inputs import labels
 from scvhodge._store.result import Result
 from scvhodge._store.writing import from_table
@@ -26,7 +26,7 @@ def assign_phases(result: Result, cycles: list[Cycle]) -> tuple[Ints, Floats]:
     codes, phase = np.full(len(result.inside), -1), np.full(len(result.inside), np.nan)
     for number, cycle in enumerate(cycles):
         cells = np.flatnonzero(result.inside)[cycle.cells]
-        codes[cells], phase[cells] = number, cycle_phase(cycle.angle, cells, result.expression)
+        codes[cells], phase[cells] = number, cycle_phase(cycle.psi, cells, result.expression)
     return codes, phase
 
 
@@ -88,3 +88,17 @@ def gene_table(result: Result, component: str, group: str | None) -> pd.DataFram
             )
         table = from_table(ranking[f"group_{names.index(str(group))}"])
     return table[table["names"].isin(result.adata.var_names)].reset_index(drop=True)
+
+
+def ranked_cells(result: Result, component: str, group: str | None) -> Bools:
+    """Mark the cells that a stored ranking was made on."""
+    if group is None:
+        return result.inside
+    groupby = str(result.section("ranked_genes")[component]["groupby"])
+    cells = result.inside & (labels(result.adata, groupby, "groupby") == str(group))
+    if not cells.any():
+        raise StaleResultError(
+            f"`obs[{groupby!r}]` no longer has the group {group!r}. "
+            "Run `scvhodge.tl.rank_genes` again."
+        )
+    return np.asarray(cells)

@@ -36,7 +36,9 @@ def find_embedding(
 ) -> Embedding:
     """Find the embedding and its velocity. Nothing is written."""
     if not isinstance(vkey, str) or not isinstance(basis, str | None):
-        raise InputError("`basis` and `vkey` are names, such as 'umap' and 'velocity'. Pass strings.")
+        raise InputError(
+            "`basis` and `vkey` are names, such as 'umap' and 'velocity'. Pass strings."
+        )
     basis = _default_basis(adata, vkey) if basis is None else basis
     points_key = _points_key(adata, basis)
     if points_key is None:
@@ -152,7 +154,9 @@ def _choose_dims(key: str, width: int, dims: Sequence[int] | None) -> tuple[int,
     usable = range(int("diffmap" in key.casefold() and width > 2), width)
     chosen = tuple(usable if len(usable) <= 3 else usable[:2])
     if len(chosen) < width:
-        logger.info("Using columns %s of the %d in obsm[%r]; `dims` picks others.", chosen, width, key)
+        logger.info(
+            "Using columns %s of the %d in obsm[%r]; `dims` picks others.", chosen, width, key
+        )
     return chosen
 
 

@@ -73,7 +73,12 @@ def usable_cells(embedding: Embedding, selected: Bools) -> Bools:
     usable = selected
     for key, values, what, advice in (
         (embedding.points_key, embedding.points, "coordinates", "Compute the embedding again"),
-        (embedding.vectors_key, embedding.vectors, "velocities", "Run scVelo's velocity steps again"),
+        (
+            embedding.vectors_key,
+            embedding.vectors,
+            "velocities",
+            "Run scVelo's velocity steps again",
+        ),
     ):
         sizes = _largest_entry(values)
         usable = usable & (sizes < _RANGE)
@@ -111,7 +116,9 @@ def find_expression(adata: AnnData, xkey: str | None) -> Matrix | None:
         return None
     matrix = adata.layers[name] if name in adata.layers else _x(adata)
     if np.dtype(matrix.dtype).kind not in "fiub":
-        raise InputError(f"The expression {name!r} has dtype {matrix.dtype}. Convert it to numbers.")
+        raise InputError(
+            f"The expression {name!r} has dtype {matrix.dtype}. Convert it to numbers."
+        )
     return sparse.csr_array(matrix) if sparse.issparse(matrix) else matrix
 
 

@@ -22,6 +22,8 @@ from scvhodge.dec import Grid
 #: What became of each cell, as the categories of ``obs["{key}_status"]``.
 STATUSES = ("inside", "outside", "invalid", "masked")
 
+_BLOCK = 32_768
+
 #: The tool that writes each part of a record.
 _WRITERS = {
     "pieces": "decompose",
@@ -34,14 +36,18 @@ _WRITERS = {
 
 def checksum(inside: Bools, *arrays: Floats) -> str:
     """Hash the marked rows of float64 arrays, whatever the order of the rows."""
-    mixed = np.zeros(len(inside), dtype=np.uint64)
-    for array in arrays:
-        for column in array.view(np.uint64).T:
-            mixed += column
-            mixed ^= mixed >> np.uint64(29)
-            mixed *= np.uint64(0xBF58476D1CE4E5B9)
-    mixed ^= mixed >> np.uint64(32)
-    return f"{int(mixed.sum(where=inside)):016x}"
+    total = 0
+    for start in range(0, len(inside), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        mixed = np.zeros(len(inside[rows]), dtype=np.uint64)
+        for array in arrays:
+            for column in array[rows].view(np.uint64).T:
+                mixed += column
+                mixed ^= mixed >> np.uint64(29)
+                mixed *= np.uint64(0xBF58476D1CE4E5B9)
+        mixed ^= mixed >> np.uint64(32)
+        total += int((mixed * inside[rows]).sum())
+    return f"{total % 2**64:016x}"
 
 
 def new_record(

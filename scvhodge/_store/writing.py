@@ -42,7 +42,9 @@ def to_table(frame: pd.DataFrame) -> dict[str, Any]:
 
 def from_table(table: Mapping[str, Any]) -> pd.DataFrame:
     """Undo `to_table`."""
-    return pd.DataFrame({str(name): np.array(table[name]) for name in np.asarray(table["_columns"])})
+    return pd.DataFrame(
+        {str(name): np.array(table[name]) for name in np.asarray(table["_columns"])}
+    )
 
 
 def _strings(values: Any) -> Any:
@@ -51,7 +53,9 @@ def _strings(values: Any) -> Any:
 
 def _entries(record: Mapping[str, Any]) -> list[tuple[str, str]]:
     table = record["written"]
-    return list(zip(map(str, np.asarray(table["slot"])), map(str, np.asarray(table["name"])), strict=True))
+    return list(
+        zip(map(str, np.asarray(table["slot"])), map(str, np.asarray(table["name"])), strict=True)
+    )
 
 
 def check_writable(adata: AnnData, key: str, *, copy: bool) -> None:

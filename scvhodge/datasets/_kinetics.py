@@ -62,13 +62,17 @@ class Genes:
         self.splicing, self.decay = rng.uniform(20, 30, n), rng.uniform(10, 16, n)
         self._rate = rng.uniform(8, 24, n) * self.decay
         self._peak = rng.uniform(0, 2 * np.pi, n)
-        self._switch = np.where(self.kind == "fate", rng.uniform(FORK, 1, n), rng.uniform(0.1, 1, n))
+        self._switch = np.where(
+            self.kind == "fate", rng.uniform(FORK, 1, n), rng.uniform(0.1, 1, n)
+        )
         self.sign = np.where(self.kind == "fate", 1, rng.choice([-1, 1], n))
         self._fate = np.arange(n) % 2
 
     def peak_phase(self, speed: float) -> Floats:
         """Return the phase at which each cycle gene's spliced RNA peaks, and NaN for the rest."""
-        return np.where(self.kind == "cycle", -np.angle(self._waves(speed)[1]) % (2 * np.pi), np.nan)
+        return np.where(
+            self.kind == "cycle", -np.angle(self._waves(speed)[1]) % (2 * np.pi), np.nan
+        )
 
     def expression(self, cells: States, speed: float) -> tuple[Floats, Floats]:
         """Return the mean unspliced and spliced RNA of cells, when the cycle runs at `speed`."""
@@ -78,7 +82,10 @@ class Genes:
         unspliced, spliced = (
             state * np.where(np.isnan(cells.time)[:, None], mean + (angle * wave).real, path)
             for mean, wave, path in zip(
-                self._resting(), self._waves(speed)[:2], self._paths(speed)[:, step, cells.fate], strict=True
+                self._resting(),
+                self._waves(speed)[:2],
+                self._paths(speed)[:, step, cells.fate],
+                strict=True,
             )
         )
         return unspliced, spliced
@@ -109,5 +116,8 @@ class Genes:
         for time in np.linspace(0, 1, _STEPS):
             path.append((u, s))
             alpha = self._transcription(time) + rate * np.exp(-time / _EXIT)
-            u, s = u + dt * (alpha - self.splicing * u), s + dt * (self.splicing * u - self.decay * s)
+            u, s = (
+                u + dt * (alpha - self.splicing * u),
+                s + dt * (self.splicing * u - self.decay * s),
+            )
         return np.array(path).swapaxes(0, 1)

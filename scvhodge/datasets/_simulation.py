@@ -85,7 +85,10 @@ def simulate(
         obs=_cell_table(cells),
         var=_gene_table(genes, cycle_speed),
         layers={name: values.astype(np.float32) for name, values in layers.items()},
-        obsm={"X_layout": (spliced / depth - centre) @ readout, "velocity_layout": velocity @ readout},
+        obsm={
+            "X_layout": (spliced / depth - centre) @ readout,
+            "velocity_layout": velocity @ readout,
+        },
     )
 
 
@@ -123,4 +126,6 @@ def _gene_table(genes: Genes, cycle_speed: float) -> pd.DataFrame:
         "true_direction": genes.sign * np.isin(genes.kind, ["lineage", "fate"]),
         "true_peak_phase": genes.peak_phase(cycle_speed),
     }
-    return pd.DataFrame(columns, index=[f"{kind}_{i}" for kind, n in KINDS.items() for i in range(n)])
+    return pd.DataFrame(
+        columns, index=[f"{kind}_{i}" for kind, n in KINDS.items() for i in range(n)]
+    )

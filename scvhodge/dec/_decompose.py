@@ -79,7 +79,9 @@ class Decomposition:
         Returns values on the grid's vertices, rising along the field and NaN off the support.
         Their mean over each piece's boundary is zero.
         """
-        check_choice("component with a scalar potential", component, ["gradient", *SUMS["gradient"]])
+        check_choice(
+            "component with a scalar potential", component, ["gradient", *SUMS["gradient"]]
+        )
         return np.apply_along_axis(_potentials.scalar_potential, -1, self[component], self.domain)
 
     def stream_function(self, component: str = "rotation") -> Floats:

@@ -98,7 +98,9 @@ class Domain:
             raise InputError(f"`points` has shape {where.shape}. Pass (n, {self.grid.ndim}).")
         vectors = vertex_vectors(self.grid, self.tangential, self._form(form))
         numbers = numbered(self.tangential.cells(0)[()])
-        return np.asarray(restrict(interpolation(self.grid, where), numbers, len(vectors)) @ vectors)
+        return np.asarray(
+            restrict(interpolation(self.grid, where), numbers, len(vectors)) @ vectors
+        )
 
     def _form(self, form: ArrayLike, *, several: bool = False) -> Floats:
         values = real_array(form, "The form")

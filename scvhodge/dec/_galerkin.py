@@ -113,7 +113,9 @@ def _extension(domain: Domain) -> tuple[Sparse, Bools]:
     depth = np.append(np.minimum(distance[~on_rim], -_DEPTH), 0)[near]
     weights = np.exp(-(offsets**2).sum(axis=1) / (2 * _WIDTH**2)) * same_piece * depth
     totals = np.einsum("ij,ij->i", weights, depth)
-    weights *= (np.maximum(distance[on_rim], -0.99 * _DEPTH) / np.where(totals > 0, totals, 1))[:, None]
+    weights *= (np.maximum(distance[on_rim], -0.99 * _DEPTH) / np.where(totals > 0, totals, 1))[
+        :, None
+    ]
     fitted = rows_to_sparse(np.maximum(near, 0), weights, max(n_interior, 1))
     fitted.eliminate_zeros()
 

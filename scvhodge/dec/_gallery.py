@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
+from scipy import optimize, special
 
 from scvhodge._types import COMPONENTS, Floats, Method
 from scvhodge.dec._decompose import decompose
@@ -92,6 +93,31 @@ def arnold_frame(n: int) -> Domain:
     return Domain(Grid.from_box([-0.1, -0.1], [3.1, 3.1], n), level_set)
 
 
+def shell_eigenvalues(inner: float, count: int) -> Floats:
+    """Return the lowest eigenvalues of normal 1-forms on a shell of outer radius 1.
+
+    After the one zero they are k², for the wave numbers k at which a combination of spherical
+    Bessel functions of order l meets a condition on both walls. Each counts 2l + 1 times.
+    """
+
+    def wall(k: float, order: int, r: float, robin: bool) -> list[float]:
+        # f = 0 holds for gradients and toroidal fields, and (rf)' = 0 for poloidal fields.
+        bessels = special.spherical_jn, special.spherical_yn
+        return [f(order, k * r) + robin * k * r * f(order, k * r, True) for f in bessels]
+
+    def mismatch(k: float, order: int, robin: bool) -> float:
+        return float(np.linalg.det([wall(k, order, r, robin) for r in (inner, 1)]))
+
+    values, waves = [0.0], np.linspace(0.5, 12, 60)
+    for order in range(10):
+        for robin, families in ((False, 1 + (order > 0)), (True, order > 0)):
+            signs = np.sign([mismatch(k, order, robin) for k in waves])
+            for i in np.flatnonzero(np.diff(signs)):
+                root = optimize.brentq(mismatch, waves[i], waves[i + 1], (order, robin))
+                values += [root**2] * (2 * order + 1) * families
+    return np.sort(values)[:count]
+
+
 def _source(p: Floats) -> Floats:
     return np.asarray(15 / np.log(4) * p / radius(p)[:, None] ** 2)
 
@@ -171,4 +197,20 @@ PAPER = {
         tube(1, 0.5),
         {"tangential_harmonic": lambda p: -turn(p) / radius(p[:, :2])[:, None] ** 2},
     ),
+}
+
+#: The errors that they print, by problem and grid size, in the order of the components.
+PAPER_ERRORS = {
+    ("annulus", 100): (0.094824, 0.001984, 0.008224, 0.001339, 0.230518),
+    ("annulus", 200): (0.062341, 0.000589, 0.006385, 0.000384, 0.158971),
+    ("annulus", 300): (0.043752, 0.000301, 0.005049, 0.000193, 0.107245),
+    ("ball", 30): (0.22861, 0.001302, 0, 0, 0.206464),
+    ("ball", 50): (0.357045, 0.000572, 0, 0, 0.33082),
+    ("ball", 70): (0.193919, 0.000349, 0, 0, 0.175687),
+    ("shell", 30): (0.029324, 0.011664, 0.045494, 0, 0.159183),
+    ("shell", 50): (1.204563, 0.003957, 0.380796, 0, 0.511636),
+    ("shell", 70): (0.320805, 0.001973, 0.093233, 0, 0.078381),
+    ("torus", 30): (0.0106, 0.005725, 0, 0.007139, 0.010906),
+    ("torus", 50): (0.00361, 0.001969, 0, 0.002785, 0.004874),
+    ("torus", 70): (0.002607, 0.000984, 0, 0.002143, 0.004047),
 }

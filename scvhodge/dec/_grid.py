@@ -14,6 +14,7 @@ from scvhodge._types import Floats, Ints, Sparse
 
 #: The most vertices that a grid may have: a little over 4096² or 256³.
 MAX_VERTICES = 20_000_000
+_BLOCK = 16_384  # Points at a time, so that intermediate arrays stay in the cache.
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,15 @@ def corners(grid: Grid, points: Floats) -> tuple[Ints, Floats]:
 
     A point that is off the grid or not finite has zero weights.
     """
+    index = np.empty((len(points), 2**grid.ndim), dtype=np.int32)
+    weights = np.empty(index.shape)
+    for start in range(0, len(points), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        _fill_corners(grid, points[rows], index[rows], weights[rows])
+    return index, weights
+
+
+def _fill_corners(grid: Grid, points: Floats, index: Ints, weights: Floats) -> None:
     n, ndim = points.shape
     first = np.zeros(n, dtype=np.int32)
     on_grid = np.ones(n, dtype=bool)
@@ -117,12 +127,10 @@ def corners(grid: Grid, points: Floats) -> tuple[Ints, Floats]:
         above = clipped - below
         pair = [1 - above, above]
         factors = [old * new for old in factors for new in pair] if factors else pair
-    index = np.empty((n, 2**ndim), dtype=np.int32)
     for column, offset in enumerate(product((0, 1), repeat=ndim)):
         index[:, column] = first + int(np.ravel_multi_index(offset, grid.shape))
-    weights = np.stack(factors, axis=1)
+        weights[:, column] = factors[column]
     weights[~on_grid] = 0
-    return index, weights
 
 
 def rows_to_sparse(index: Ints, values: Floats, n_columns: int) -> Sparse:
@@ -142,14 +150,12 @@ def restrict(matrix: Sparse, numbers: Ints, n_columns: int) -> Sparse:
 
     Each row adds up to 1 again, or is NaN if none of its vertices has a number.
     """
-    index = numbers.ravel().take(matrix.indices)
-    weights = matrix.data
-    missing = index < 0
     width = 2**numbers.ndim
-    # A row that is off the grid has no weight at all.
-    if missing.any() or weights.sum() < matrix.shape[0] - 0.5:
-        weights = np.where(missing, 0, weights).reshape(-1, width)
-        totals = weights @ np.ones(width)
-        weights /= np.where(totals > 0, totals, np.nan)[:, None]
-        index = np.maximum(index, 0)
+    index = numbers.ravel()[matrix.indices]
+    weights = matrix.data.reshape(-1, width).copy()
+    missing = np.flatnonzero(index < 0)
+    weights.ravel()[missing] = index[missing] = 0
+    totals = weights @ np.ones(width)
+    partial = np.flatnonzero(totals < 1 - 1e-12)
+    weights[partial] /= np.where(totals[partial] > 0, totals[partial], np.nan)[:, None]
     return rows_to_sparse(index.reshape(-1, width), weights, n_columns)

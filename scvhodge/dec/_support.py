@@ -66,13 +66,20 @@ class Support(Complex):
         return values
 
     def _closed_forms(self, count: int) -> Floats:
-        if not self._is_normal:
+        """Read closed forms off the holes or cavities where that is possible, which is quick."""
+        if not self._is_normal and self._ndim == 3:
             return super()._closed_forms(count)
-        # The derivative of the function that is 1 in one hole or cavity, and 0 elsewhere.
-        gaps = label_gaps(self._values < 0)[0]
-        sides = [[end[mask] for end in ends(gaps, *axes)] for axes, mask in self.cells(1).items()]
-        low, high = np.concatenate(sides, axis=1)[..., None] == np.arange(2, count + 2)
-        return np.asarray(high.astype(float) - low)
+        gaps, enclosed = label_gaps(self._values < 0)[0], np.arange(2, count + 2)
+        if self._is_normal:  # The derivative of the function that is 1 in one of them.
+            sides = [[end[m] for end in ends(gaps, *axes)] for axes, m in self.cells(1).items()]
+            low, high = np.concatenate(sides, axis=1)[..., None] == enclosed
+            return np.asarray(high.astype(float) - low)
+        # The edges that a ray crosses, from a square in the hole along x. Squares are padded.
+        x, y = np.unravel_index(np.unique(gaps, return_index=True)[1][enclosed], gaps.shape)
+        along_x, along_y = self.cells(1).values()
+        i, j = np.nonzero(along_y)
+        crossed = (i[:, None] >= x) & (j[:, None] == y - 1)
+        return np.vstack([np.zeros((np.count_nonzero(along_x), count)), crossed])
 
     def _build_d(self, degree: int) -> Sparse:
         return incidence(self.cells(degree), self.cells(degree + 1))

@@ -118,7 +118,9 @@ def _overlap(design: Design, shared: Bools) -> list[float]:
     """Return each condition's share of cells in the shared region, unless that is too small."""
     counts = np.bincount(design.condition[shared], minlength=len(design.names))
     overlap = counts / np.bincount(design.condition)
-    listing = ", ".join(f"{s:.0%} of {name!r}" for name, s in zip(design.names, overlap, strict=True))
+    listing = ", ".join(
+        f"{s:.0%} of {name!r}" for name, s in zip(design.names, overlap, strict=True)
+    )
     if counts.min() < MIN_CELLS or overlap.max() < _NO_OVERLAP:
         raise InputError(
             f"The conditions do not overlap in the embedding: the region that they share holds "

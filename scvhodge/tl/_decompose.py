@@ -8,16 +8,16 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
-from scvhodge._cells.flow import Flow, Settings, fit_flow
+from scvhodge._cells.flow import Flow, Settings, fit_flow, read_fields
 from scvhodge._cells.genes import Jacobian, gene_layers
 from scvhodge._cells.ordering import Ordering, cycling_pieces, order_cells
-from scvhodge._report import warn
+from scvhodge._report import logger, warn
 from scvhodge._store import inputs
 from scvhodge._store.embedding import find_embedding
 from scvhodge._store.layers import Layers, choose_layers
 from scvhodge._store.result import STATUSES, new_record, numbered_categories
 from scvhodge._store.writing import Update, check_writable, to_table
-from scvhodge._types import FIELDS, Bools, Floats, Method, Sparse
+from scvhodge._types import FIELDS, Bools, Floats, Ints, Method
 
 
 def decompose(
@@ -85,7 +85,7 @@ def decompose(
         - ``layers["hodge_{name}"]``: rates of change in gene space, float32; zero outside the
           domain, and lazy if expression is a Dask array.
         - ``obs["hodge_in_domain"]``, ``obs["hodge_piece"]``, and ``obs["hodge_status"]``, which is
-          ``inside``, ``outside`` (isolated), ``invalid`` (not finite) or ``masked``.
+          ``inside``, ``outside`` (too sparse), ``invalid`` (not finite) or ``masked``.
         - ``obs["hodge_potential"]``, falling along the gradient, and ``obs["hodge_pseudotime"]``,
           rising from 0 to 1.
         - ``obs["hodge_divergence"]``, and ``obs["hodge_curl"]``: positive anticlockwise in 2D, a
@@ -117,7 +117,9 @@ def decompose(
     flow, inside = fit.flow, fit.inside
     graph = inputs.neighbour_graph(adata) if flow.betti[0] > 1 else None
     ordering = order_cells(flow, fit.sampler, graph)
-    fields = {name: fit.sampler @ flow.field(name) for name in FIELDS}
+    on_grid = {name: flow.field(name) for name in FIELDS}
+    on_grid["divergence"], on_grid["curl"] = flow.divergence_and_curl()
+    fields = read_fields(fit.sampler, on_grid)
     in_gene_space = []
     if layer_names:
         jacobian = Jacobian(flow, points, inside)
@@ -125,7 +127,7 @@ def decompose(
 
     status = 3 - selected.view(np.int8) - usable.view(np.int8) - inside.view(np.int8)
     pieces = _piece_table(ordering, inside)
-    _warn_of_cells(np.bincount(status, minlength=len(STATUSES)), key_added)
+    _report_cells(flow, points, status, coverage, key_added)
     _warn_of_ordering(flow, pieces)
     record = new_record(flow, embedding, inside, settings, vkey, xkey)
     return Update(
@@ -134,26 +136,23 @@ def decompose(
         obs={
             "in_domain": inside,
             "status": pd.Categorical.from_codes(status, pd.Index(STATUSES, dtype=object)),
-            **_cell_columns(flow, fit.sampler, ordering, fields),
+            **_cell_columns(ordering, fields),
         },
-        obsm={f"{name}_{embedding.basis}": vectors for name, vectors in fields.items()},
+        obsm={f"{name}_{embedding.basis}": fields[name] for name in FIELDS},
         layers=dict(zip(layer_names, in_gene_space, strict=True)),
         inputs={} if embedding.projected is None else {embedding.vectors_key: embedding.projected},
         replace=True,
     ).apply(adata, copy=copy)
 
 
-def _cell_columns(
-    flow: Flow, sampler: Sparse, ordering: Ordering, fields: dict[str, Floats]
-) -> dict[str, Any]:
-    divergence, curl = flow.divergence_and_curl()
+def _cell_columns(ordering: Ordering, fields: dict[str, Floats]) -> dict[str, Any]:
     rotation, gradient = (sum(x * x for x in fields[name].T) for name in ("rotation", "gradient"))
     return {
         "piece": numbered_categories(ordering.piece),
         "potential": ordering.potential,
         "pseudotime": ordering.pseudotime,
-        "divergence": sampler @ divergence,
-        "curl": sampler @ curl,
+        "divergence": fields["divergence"],
+        "curl": fields["curl"],
         "rotation_share": rotation / np.maximum(rotation + gradient, 1e-300),
     }
 
@@ -170,14 +169,23 @@ def _piece_table(ordering: Ordering, inside: Bools) -> pd.DataFrame:
     )
 
 
-def _warn_of_cells(counts: Any, key: str) -> None:
-    outside, invalid = counts[1:3]
-    reasons = [f"{invalid} with NaN or infinite coordinates or velocity"] * bool(invalid)
-    reasons += [f"{outside} far from the others or on islands too small to resolve"] * bool(outside)
-    if reasons:
-        warn(
-            f"{outside + invalid} of {counts[:3].sum()} cells were left out: "
-            f"{', and '.join(reasons)}. `obs['{key}_status']` flags them."
+def _report_cells(flow: Flow, points: Floats, status: Ints, coverage: float, key: str) -> None:
+    """Warn of cells that could not be used. The fringe that `coverage` spares is only logged."""
+    inside, outside, invalid, _ = np.bincount(status, minlength=len(STATUSES))
+    fringe = 0
+    if outside and inside >= coverage * (inside + outside):
+        fringe = np.count_nonzero(flow.is_near(points[status == STATUSES.index("outside")]))
+    reasons = {
+        "with NaN or infinite coordinates or velocity": invalid,
+        "far from the others or on islands too small to resolve": outside - fringe,
+        "on the sparse fringe": fringe,
+    }
+    if outside + invalid:
+        report = warn if outside + invalid > fringe else logger.info
+        listing = ", ".join(f"{count} {reason}" for reason, count in reasons.items() if count)
+        report(
+            f"{outside + invalid} of {inside + outside + invalid} cells were left out: {listing}. "
+            f"`obs['{key}_status']` flags them."
         )
 
 

@@ -25,9 +25,10 @@ def rank_genes(
 ) -> AnnData | None:
     """Rank genes by how much a component changes them.
 
-    The score is the size of a gene's change along the component, in its standard deviations,
-    times the component's share of all its change. It orders genes, and is not a test. Stored
-    layers are not needed.
+    The score is a gene's change along the component, in its standard deviations, times the
+    component's share of all its change. For rotation and its parts that change is a root mean
+    square, and for the others it is the net change. The score orders genes, and is not a test.
+    Stored layers are not needed.
 
     Parameters
     ----------
@@ -73,7 +74,7 @@ def rank_genes(
     for i, name in enumerate(groups):
         columns = {
             "names": np.asarray(adata.var_names),
-            "scores": change.score[i],
+            "scores": change.score(cyclic=cyclic)[i],
             "size": change.size[i],
             "share": change.share[i],
         }

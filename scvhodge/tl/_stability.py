@@ -105,7 +105,9 @@ def _counts(betti: tuple[int, ...], n_cycles: int) -> dict[str, int]:
     return {**dict(zip(("pieces", "loops", "cavities"), betti, strict=False)), "cycles": n_cycles}
 
 
-def _summarize(table: pd.DataFrame, counts: dict[str, int], shares: dict[str, float]) -> pd.DataFrame:
+def _summarize(
+    table: pd.DataFrame, counts: dict[str, int], shares: dict[str, float]
+) -> pd.DataFrame:
     rows: list[dict[str, Any]] = []
     for name, value in {**counts, **shares}.items():
         low, high = table[name].astype(float).quantile([0.025, 0.975])

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint docs tutorials wheel benchmarks paper validation
+
+# Each stamp stands for one extra, installed in the environment.
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.extra-%: $(VENV)/.base
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+demo: $(VENV)/.base
+	$(BIN)/scvhodge demo
+
+# One thread for each process, since there are several.
+test: $(VENV)/.extra-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=2 --dist=loadfile
+
+lint: $(VENV)/.extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.extra-docs
+	$(BIN)/python -m sphinx --fail-on-warning --quiet docs build/docs
+
+tutorials: $(VENV)/.extra-docs
+	$(BIN)/python tutorials/run.py
+
+wheel: $(VENV)/.base
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+
+benchmarks: $(VENV)/.extra-dask
+	$(BIN)/python -m benchmarks.speed
+
+paper: $(VENV)/.base
+	$(BIN)/python -m benchmarks.paper
+
+validation: $(VENV)/.base
+	$(BIN)/python -m benchmarks.validation

@@ -1,0 +1,6 @@
+"""`python -m scvhodge`."""
+
+from scvhodge.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,60 @@
+import os
+from functools import cache
+from pathlib import Path
+
+import anndata
+import pytest
+from hypothesis import HealthCheck, settings
+
+import scvhodge as svh
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("SCVHODGE_DATA")
+    if not folder:
+        pytest.skip("SCVHODGE_DATA does not name the folder with the real data")
+    return Path(folder)
+
+
+_read = cache(anndata.read_h5ad)
+
+
+@pytest.fixture
+def pancreas(data):
+    return _read(data / "pancreas.h5ad").copy()
+
+
+@pytest.fixture
+def gap(data):
+    return _read(data / "pancreas_gap.h5ad").copy()
+
+
+@pytest.fixture
+def rpe1(data):
+    return _read(data / "rpe1_fucci.h5ad").copy()
+
+
+@pytest.fixture(scope="session")
+def _simulation():
+    return svh.datasets.simulate(2000)
+
+
+@pytest.fixture
+def simulation(_simulation):
+    return _simulation.copy()
+
+
+@pytest.fixture
+def decomposed(simulation):
+    svh.tl.decompose(simulation)
+    return simulation

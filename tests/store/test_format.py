@@ -1,0 +1,48 @@
+from pathlib import Path
+
+import anndata
+import numpy as np
+import pytest
+from exchange import TABLES, check_opens, full_result, save
+from helpers import assert_same, contents
+
+import scvhodge as svh
+from scvhodge._store import files
+
+# Written by `python tests/exchange.py write`. It stands for users' files: never make it again.
+FORMAT_1 = Path(__file__).parents[1] / "data" / "format1.h5ad"
+
+
+@pytest.mark.parametrize("suffix", [".h5ad", ".zarr"])
+def test_round_trip(tmp_path, suffix):
+    adata = full_result()
+    save(adata, tmp_path / f"result{suffix}")
+    opened = files.read(tmp_path / f"result{suffix}")
+    assert_same(contents(adata), contents(opened))
+    for name in TABLES:
+        assert_same(getattr(svh.get, name)(adata), getattr(svh.get, name)(opened))
+    check_opens(opened)
+
+
+def test_our_entries_need_no_special_settings(decomposed, tmp_path):
+    svh.tl.rank_genes(decomposed, groupby="clusters")
+    svh.tl.cycles(decomposed)
+    decomposed.write_h5ad(tmp_path / "plain.h5ad")
+    assert_same(contents(decomposed), contents(anndata.read_h5ad(tmp_path / "plain.h5ad")))
+
+
+def test_a_file_in_format_1_opens_whole():
+    adata = anndata.read_h5ad(FORMAT_1)
+    assert svh.get.energy(adata)["rotation"].item() == pytest.approx(ROTATION, abs=1e-6)
+    assert svh.get.cycles(adata)["n_cells"].tolist() == [CELLS]
+    assert svh.get.ranked_genes(adata)["names"][0] == BEST
+    squares = np.nansum(adata.obsm["hodge_rotation_layout"][adata.obs["clusters"] == "a/b"] ** 2)
+    total = squares + np.nansum(
+        adata.obsm["hodge_gradient_layout"][adata.obs["clusters"] == "a/b"] ** 2
+    )
+    assert svh.get.energy(adata, groupby="clusters").loc["a/b", "rotation"] == pytest.approx(
+        squares / total
+    )
+    check_opens(adata)
+    svh.tl.decompose(adata, layers=False)
+    assert not {"hodge_phase", "hodge_root", "hodge_difference"} & set(adata.obs)
