@@ -35,8 +35,14 @@ tutorials: $(VENV)/.extra-docs
 wheel: $(VENV)/.base
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
 
-benchmarks: $(VENV)/.extra-dask
-	$(BIN)/python -m benchmarks.speed
+# dynamo needs older libraries, and so an environment of its own.
+.venv-dynamo/.base:
+	$(PYTHON) -m venv .venv-dynamo
+	.venv-dynamo/bin/python -m pip install --quiet dynamo-release six "statsmodels<0.15"
+	touch $@
+
+benchmarks: $(VENV)/.extra-dask .venv-dynamo/.base
+	DYNAMO_PYTHON=.venv-dynamo/bin/python $(BIN)/python -m benchmarks.speed
 
 paper: $(VENV)/.base
 	$(BIN)/python -m benchmarks.paper

@@ -17,7 +17,7 @@ PLOTS = ["decomposition", "domain", "potential", "cycles", "genes", "comparison"
 
 
 def full_result():
-    """A small simulation with awkward names, after every tool, and a second result without a cycle."""
+    """A small simulation with awkward names after every tool, and a result without a cycle."""
     adata = svh.datasets.simulate(600, depth=3)[:, ::10].copy()
     adata.X, adata.layers = None, {"Ms": adata.layers["Ms"]}
     adata.var_names = [*NAMES, *adata.var_names[4:]]

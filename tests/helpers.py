@@ -5,12 +5,9 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.stats import spearmanr
 
 import scvhodge as svh
 from scvhodge._types import COMPONENTS
-
-STAGES = {"Ductal": 0, "Ngn3 low EP": 1, "Ngn3 high EP": 2, "Pre-endocrine": 3}
 
 
 @contextmanager
@@ -28,17 +25,6 @@ def decompose(adata, **options):
 
 def shares(adata, key="hodge"):
     return np.array([adata.uns[key]["energy"][name] for name in COMPONENTS])
-
-
-def stage_correlation(adata):
-    stage = [STAGES.get(name, 4) for name in adata.obs["clusters"]]
-    return spearmanr(adata.obs["hodge_pseudotime"], stage, nan_policy="omit")[0]
-
-
-def agreement(phase, truth):
-    """|mean exp(i(phase - truth))| over cells with a truth. Those without a phase are misses."""
-    phase, truth = np.asarray(phase), np.asarray(truth)
-    return abs(np.nansum(np.exp(1j * (phase - truth)))) / np.isfinite(truth).sum()
 
 
 def turned(angle):

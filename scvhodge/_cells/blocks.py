@@ -73,7 +73,7 @@ def per_cell(
 
 
 def _multiply(jobs: list[tuple[Sparse, Floats]], values: Floats) -> None:
-    """Set ``out = spread @ values``, with one dense product for the rows that share their columns."""
+    """Set ``out = spread @ values``, as one dense product for rows that share columns."""
     jobs = [(spread, out) for spread, out in jobs if spread.data.any()]
     if not jobs:
         return
@@ -159,7 +159,8 @@ def _averaged(
 
 def _sums(weights: Sparse, block: Matrix, variance: bool) -> _Sums:
     block = sparse.csr_array(block, dtype=float) if sparse.issparse(block) else _dense(block)
-    sums, missing = _dense(weights @ block), np.zeros(1)
+    sums = _dense(weights @ block)
+    missing: Floats = np.zeros(1)
     if variance or not np.isfinite(sums).all():
         values = block.data if sparse.issparse(block) else block
         unknown = ~np.isfinite(values)

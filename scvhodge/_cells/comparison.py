@@ -90,7 +90,7 @@ class SampleFields:
         if n > 1:
             without = self.shares(chosen - np.eye(len(chosen))[chosen])
             margin = special.stdtrit(n - 1, 0.975) * np.sqrt((n - 1) * without.var(axis=0))
-        return np.clip([share, share - margin, share + margin], 0, 1)
+        return np.asarray(np.clip([share, share - margin, share + margin], 0, 1))
 
     def test(self, condition: Ints, rng: np.random.Generator) -> tuple[Floats, Floats, float]:
         """Permute the samples' conditions. Return p-values, adjusted ones, and the least possible.

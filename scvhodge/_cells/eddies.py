@@ -29,6 +29,8 @@ _REACH = 0.3
 _POCKET = 0.8, 1.6
 #: The mean cosine between the flow and the way into a dead end, above which it drains there.
 _DRAIN = 0.35
+#: The least size of a dead end's mouth, over that of one side of a square or cube as large.
+_MOUTH = 0.8
 #: A plane parts two eddies if it is crossed by less than this share of what each one carries.
 _WAIST = 0.4
 #: Speeds below this share of the mean keep their size when the field is cut to directions.
@@ -144,13 +146,17 @@ class EddySearch:
         outflow = self._support.weights(1) * beyond * deeper
         drains = np.bincount(np.maximum(rest[self._tails], rest[self._heads]), outflow) > 0
         radius = np.sqrt(2 * self._steps[region].var(axis=0).sum())
-        return np.asarray(region | (allowed & (depth < np.where(drains, *_POCKET) * radius)[rest]))
+        # Behind a narrow mouth lies a population of its own, perhaps another cycle.
+        mouth, ndim = np.bincount(rest, self._adjacency @ region), self._domain.grid.ndim
+        wide = mouth > _MOUTH * np.bincount(rest) ** (1 - 1 / ndim)
+        pocket = wide & (depth < np.where(drains, *_POCKET) * radius)
+        return np.asarray(region | (allowed & pocket[rest]))
 
     def _on_edges(self, values: Floats) -> sparse.csr_array:
         return sparse.csr_array((values, (self._tails, self._heads)), shape=(len(self._cells),) * 2)
 
     def _label(self, mask: Bools) -> Ints:
-        """Number the connected parts of a set of vertices from 1, with 0 elsewhere."""
+        """Label the connected parts of a set of vertices from 1, with 0 elsewhere."""
         labels = np.zeros(len(mask), dtype=int)
         labels[mask] = 1 + csgraph.connected_components(self._adjacency[mask][:, mask])[1]
         return labels

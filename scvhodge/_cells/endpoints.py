@@ -15,10 +15,10 @@ _DEPTH, _MIN_CELLS = 0.03, 20
 
 
 def extreme_regions(flow: Flow, points: Floats, height: Floats, sign: int, group: Ints) -> Ints:
-    """Number the regions round the peaks of ``sign * potential``, highest first; -1 elsewhere.
+    """Label the regions round the peaks of ``sign * potential``, highest first; -1 elsewhere.
 
     `height` is that potential at the cells, on the scale of pseudotime and with the pieces
-    joined in each `group`. Only vertices beside cells count, since the rim beyond them is extrapolated.
+    joined in each `group`. Only vertices beside cells count, since the rim is extrapolated.
     """
     sampler = flow.sampler(points)
     pieces, raw = flow.pieces_at(sampler), sign * (sampler @ flow.potential)
@@ -62,8 +62,8 @@ def _basins(flow: Flow, height: Floats, cells: Floats) -> Ints:
     here, flat = np.flatnonzero(numbers >= 0), numbers.ravel()
     peak = np.full(len(height) + 1, -1)  # The last entry answers for vertices off the support.
     for vertex in sorted(np.flatnonzero(cells > 0), key=lambda v: -height[v]):
-        around = np.unique(peak[flat[here[vertex] + offsets]])
-        around = [p for p in around if p >= 0 and flow.piece[p] == flow.piece[vertex]]
+        near = np.unique(peak[flat[here[vertex] + offsets]])
+        around = [p for p in near if p >= 0 and flow.piece[p] == flow.piece[vertex]]
         peak[vertex] = highest = max(around, key=height.__getitem__, default=vertex)
         for other in around:
             if other != highest and height[other] - height[vertex] < _PROMINENCE:

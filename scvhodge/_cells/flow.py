@@ -192,7 +192,7 @@ def _cover(points: Floats, settings: Settings) -> tuple[Raster, Floats, Bools]:
     bandwidth = settings.bandwidth or typical
     far = far_cells(near, max(bandwidth, typical), settings.coverage)
     near = near[~far] if far.any() else near
-    attempts = []
+    attempts: list[tuple[Raster, Floats, Bools]] = []
     for attempt in range(1 if settings.bandwidth else _ATTEMPTS):
         grid = choose_grid(near, bandwidth * _WIDER**attempt, settings.resolution)
         width = max(bandwidth * _WIDER**attempt, grid.spacing)
@@ -201,12 +201,14 @@ def _cover(points: Floats, settings: Settings) -> tuple[Raster, Floats, Bools]:
         attempts = [*attempts[:1], (raster, level_set, inside)]
         if np.count_nonzero(inside) >= settings.coverage * len(near):
             break
-    else:  # The stragglers are out of reach, and no reason to blur the rest.
+    # A few stragglers that stay out of reach are no reason to blur the rest.
+    wanted = settings.coverage * len(near)
+    if np.count_nonzero(inside) < wanted and np.count_nonzero(attempts[0][2]) >= 0.95 * wanted:
         raster, level_set, inside = attempts[0]
-    if np.count_nonzero(inside) < MIN_CELLS:
+    if np.count_nonzero(inside) < max(0.5 * wanted, MIN_CELLS):
         raise InputError(
-            f"At a bandwidth of {raster.bandwidth:.3g} the cells do not join up into a region. "
-            f"Pass a larger `bandwidth`; neighbours are about {typical:.3g} apart."
+            f"At a bandwidth of {raster.bandwidth:.3g} too few cells join up into a region. "
+            f"Pass a larger `bandwidth` or `coverage`; the cells suggest about {typical:.3g}."
         )
     logger.info("Bandwidth %.3g, on a grid of %s.", raster.bandwidth, raster.grid.shape)
     return raster, level_set, inside

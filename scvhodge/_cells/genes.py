@@ -106,7 +106,7 @@ class Change:
 def gene_change(
     expression: Matrix, flow: Flow, points: Floats, inside: Bools, name: str, groups: list[Bools]
 ) -> Change:
-    """Summarize a component's layer by group, as quadratic forms in the slopes, without making it."""
+    """Summarize a component's layer by group without making it, as quadratic forms in slopes."""
     jacobian, sampler = Jacobian(flow, points, inside), flow.sampler(points)
     own, total = sampler @ flow.field(name), sampler @ flow.field("total")
     scale = flow.bandwidth / np.sqrt((total[inside] ** 2).sum(axis=1).mean())

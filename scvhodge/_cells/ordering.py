@@ -69,7 +69,7 @@ def order_cells(flow: Flow, sampler: Sparse, graph: Sparse | None) -> Ordering:
 
 
 def _neighbour_joins(piece: Ints, potential: Floats, graph: Sparse) -> Iterator[_Join]:
-    """Level neighbours in expression, however far apart the embedding drew them; most links first."""
+    """Level neighbours in expression, however far apart they are drawn; most links first."""
     i, j = graph.nonzero()
     crossing = (piece[i] != piece[j]) & (piece[i] >= 0) & (piece[j] >= 0)
     ends = np.stack([i[crossing], j[crossing]], axis=1)

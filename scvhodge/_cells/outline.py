@@ -18,15 +18,15 @@ _HOLE_CELLS, _HOLE_SIGMAS = 4.0, 2.0
 def outline(raster: Raster, coverage: float, n_cells: int, natural: float) -> tuple[Floats, Bools]:
     """Return a level set, negative inside, and the cells that it holds.
 
-    The level falls until `coverage` of the `n_cells` on the grid is met. If isolated cells keep even the lowest level from
-    meeting it, the highest level that holds the most cells is returned. `natural` is the
-    bandwidth that the cells suggest: a narrower one finds chance holes in more places, so each
-    must then lack more cells.
+    The level falls until `coverage` of the `n_cells` on the grid is met. If isolated cells keep
+    even the lowest level from meeting it, the highest level that holds the most cells is returned.
+    `natural` is the bandwidth that the cells suggest: a narrower one finds chance holes in more
+    places, so each must then lack more cells.
     """
     caution = max(natural / raster.bandwidth, 1) ** 2
     at_cells = subsample(raster.at_cells(raster.density), 100_000)
     at_cells = at_cells[at_cells > 0]
-    level = max(_LEVEL * np.quantile(at_cells, 1 - coverage, method="lower"), _FLOOR)
+    level = max(_LEVEL * float(np.quantile(at_cells, 1 - coverage, method="lower")), _FLOOR)
     if raster.grid.ndim == 3:
         level = _close_tunnels(raster, level)
     best, most = None, -1

@@ -37,7 +37,7 @@ def plan(
     same = replace(settings, bandwidth=bandwidth)
     halves = [(np.sort(rng.permutation(n_cells)[: n_cells // 2]), same) for _ in range(n_resamples)]
     others = [(np.arange(n_cells), replace(same, bandwidth=bandwidth * f)) for f in BANDWIDTHS]
-    return halves + others
+    return [*halves, *others]
 
 
 def repeat(
@@ -65,5 +65,5 @@ def rank_correlation(a: "pd.Series[float]", b: Floats) -> float:
 
 def finds(run: Repeat, members: Bools) -> bool:
     """Tell whether a repeat has a cycle that shares most of its cells with the marked ones."""
-    wanted = np.count_nonzero(members & run.used)
+    wanted = int(np.count_nonzero(members & run.used))
     return any(np.count_nonzero(members[c]) > max(len(c), wanted) / 2 for c in run.cycles)

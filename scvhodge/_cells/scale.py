@@ -1,6 +1,9 @@
 """The length scale of a point cloud, and the grid that it needs."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from scvhodge._errors import InputError
@@ -22,7 +25,7 @@ _MARGIN = 3.5  # In bandwidths, round the outermost cells.
 _SAMPLE, _QUERIES = 8192, 384
 
 
-def subsample(points: Floats, size: int = _SAMPLE) -> Floats:
+def subsample(points: NDArray[Any], size: int = _SAMPLE) -> NDArray[Any]:
     """Return at most `size` rows, the same on every run."""
     if len(points) <= size:
         return points
@@ -32,6 +35,7 @@ def subsample(points: Floats, size: int = _SAMPLE) -> Floats:
 def choose_bandwidth(points: Floats) -> float:
     """Return the typical distance to the √n-th neighbour, counting each place once.
 
+    It is raised if the sparsest twentieth of the cells would then fall apart into specks.
     The cells that are asked are spread evenly by distance from the centre, so the answer does
     not depend on their order or on the orientation of the embedding.
     """
@@ -41,11 +45,14 @@ def choose_bandwidth(points: Floats) -> float:
     _check_spread(sample)
     by_radius = np.argsort(np.linalg.norm(sample - sample.mean(axis=0), axis=1))
     asked = sample[by_radius[np.linspace(0, len(sample) - 1, _QUERIES).astype(int)]]
-    rank = np.sqrt(len(sample) * len(drawn) / len(points))
-    k = max(round(rank), 4)
-    distances = np.sort(KDTree(sample, balanced_tree=False).query(asked, k=[k + 1])[0][:, 0])
-    middle = distances[_QUERIES // 4 : -_QUERIES // 4].mean()
-    return float(middle * (rank / k) ** (1 / points.shape[1]))
+    share, ndim = len(drawn) / len(points), points.shape[1]
+    ranks = np.array([np.sqrt(len(sample) * share), MIN_PIECE * share])
+    k = np.maximum(ranks.round(), [4, 2]).astype(int)
+    distances = KDTree(sample, balanced_tree=False).query(asked, k=k + 1)[0]
+    wide, close = np.sort(distances * (ranks / k) ** (1 / ndim), axis=0).T
+    typical = wide[_QUERIES // 4 : -_QUERIES // 4].mean()
+    sparse = np.quantile(close, min(0.95, 1 - MIN_PIECE / len(sample)), method="lower")
+    return float(np.clip(0.8 * sparse, typical, 6 * typical))
 
 
 def _check_spread(sample: Floats) -> None:

@@ -5,12 +5,12 @@ import pandas as pd
 
 from scvhodge._cells.cycles import Cycle, find_cycles
 from scvhodge._cells.phase import cycle_phase
+from scvhodge._checks import check_choice
 from scvhodge._errors import MissingKeyError, StaleResultError
 from scvhodge._store.inputs import labels
 from scvhodge._store.result import Result
 from scvhodge._store.writing import from_table
 from scvhodge._types import FIELDS, SHARES, SUMS, Bools, Floats, Ints, Seed
-from scvhodge._checks import check_choice
 from scvhodge.dec import Domain
 
 

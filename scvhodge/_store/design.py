@@ -36,7 +36,7 @@ def read_design(adata: AnnData, groupby: str, sample_key: str | None, inside: Bo
     names, codes = list(conditions.categories), conditions.codes.astype(int)
     if len(names) < 2:
         raise InputError(
-            f"`obs[{groupby!r}]` has {len(names)} condition among the labelled cells of the domain, "
+            f"`obs[{groupby!r}]` has {len(names)} condition among the cells in the domain, "
             "and a comparison needs at least two. Choose another `groupby`."
         )
     counts = np.bincount(codes)

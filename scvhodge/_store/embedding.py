@@ -124,7 +124,7 @@ def _default_basis(adata: AnnData, vkey: str) -> str:
     if usual and (not others or has_graph(adata, vkey)):
         return usual[0]
     raise MissingKeyError(
-        f"Found no umap, tsne or pca embedding with a velocity; `adata.obsm` has {_listing(adata)}. "
+        f"Found no umap, tsne or pca embedding with a velocity; `obsm` has {_listing(adata)}. "
         "Pass one of those as `basis`, or compute one, for instance with `scanpy.tl.umap`."
     )
 

@@ -23,7 +23,7 @@ def check_adata(adata: AnnData) -> None:
     """Refuse anything but an AnnData."""
     if not isinstance(adata, AnnData):
         raise InputError(
-            f"Expected an AnnData, got {type(adata).__name__}. Read a file with `anndata.read_h5ad`."
+            f"Expected an AnnData, got {type(adata).__name__}. Read one with `anndata.read_h5ad`."
         )
 
 
@@ -64,7 +64,7 @@ def selected_cells(adata: AnnData, mask_obs: Any) -> Bools:
 
 
 def usable_cells(embedding: Embedding, selected: Bools) -> Bools:
-    """Mark the selected cells with finite coordinates and velocity. Refuse too few, or no motion."""
+    """Mark the selected cells with finite values. Refuse too few cells, or no motion."""
     if selected.sum() < MIN_CELLS:
         raise InputError(
             f"There are too few cells: {selected.sum()}, where at least {MIN_CELLS} are needed. "
@@ -114,7 +114,7 @@ def find_expression(adata: AnnData, xkey: str | None) -> Matrix | None:
     name = xkey or next((key for key in _EXPRESSION if key in available), None)
     if name is None or adata.n_vars == 0:
         return None
-    matrix = adata.layers[name] if name in adata.layers else _x(adata)
+    matrix: Any = adata.layers[name] if name in adata.layers else _x(adata)
     if np.dtype(matrix.dtype).kind not in "fiub":
         raise InputError(
             f"The expression {name!r} has dtype {matrix.dtype}. Convert it to numbers."

@@ -14,13 +14,18 @@ from scvhodge._errors import InputError
 #: The version of what is stored. docs/format.md describes it.
 FORMAT = 1
 _SLOTS = ("obs", "obsm", "layers")
+#: Every column that a tool writes to `obs`, without the key.
+_COLUMNS = (
+    *("in_domain", "status", "piece", "potential", "pseudotime", "divergence", "curl"),
+    *("rotation_share", "cycle", "phase", "root", "terminal", "difference", "pseudotime_sd"),
+)
 
 
 def is_record(value: object) -> bool:
     """Tell whether an entry of `uns` is one of our results, in any format."""
     if not isinstance(value, Mapping) or "format" not in value:
         return False
-    return "betti" in value or "written" in value or "scvhodge" in value
+    return "betti" in value or "written" in value
 
 
 def check_format(record: Mapping[str, Any], key: str) -> None:
@@ -52,7 +57,7 @@ def _strings(values: Any) -> Any:
 
 
 def _entries(record: Mapping[str, Any]) -> list[tuple[str, str]]:
-    table = record["written"]
+    table = record.get("written", {"slot": [], "name": []})
     return list(
         zip(map(str, np.asarray(table["slot"])), map(str, np.asarray(table["name"])), strict=True)
     )
@@ -96,7 +101,7 @@ class Update:
             for name, value in getattr(self, slot).items()
         }
         record = adata.uns.get(self.key)
-        old = _entries(record) if record is not None else []
+        old = _entries(record) if record is not None else self._orphans(adata)
         self._check_names(adata, [entry for entry in new if entry not in old])
 
         kept = [] if self.replace else [entry for entry in old if entry not in new]
@@ -111,18 +116,25 @@ class Update:
         _commit(adata, new, [entry for entry in old if entry not in new and entry not in kept])
         return adata if copy else None
 
+    def _orphans(self, adata: AnnData) -> list[tuple[str, str]]:
+        """List our columns that have lost their record, as after `anndata.concat`."""
+        if f"{self.key}_in_domain" not in adata.obs.columns:
+            return []
+        return [("obs", f"{self.key}_{name}") for name in _COLUMNS]
+
     def _check_names(self, adata: AnnData, claimed: list[tuple[str, str]]) -> None:
-        """Refuse to overwrite what belongs to another result or to the user."""
+        """Refuse to overwrite another result, or a user's column.
+
+        Only `obs` has names as common as ``velocity_pseudotime``; the others name a component.
+        """
         others = {
             entry: key
             for key, value in adata.uns.items()
-            if key != self.key and is_record(value) and "written" in value
+            if key != self.key and is_record(value)
             for entry in _entries(value)
         }
-        # `anndata.concat` drops `uns`, and leaves our columns without their record.
-        orphaned = self.key not in adata.uns and f"{self.key}_in_domain" in adata.obs.columns
         for slot, name in claimed:
-            if (slot, name) in others or (_has(adata, slot, name) and not orphaned):
+            if (slot, name) in others or (slot == "obs" and _has(adata, slot, name)):
                 owner = others.get((slot, name))
                 whose = f"the result under {owner!r}" if owner else "something else"
                 raise InputError(

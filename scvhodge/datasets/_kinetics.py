@@ -22,7 +22,7 @@ _STEPS = 400
 
 @dataclass(frozen=True)
 class States:
-    """Where cells are: in the pool at `phase` and `radius` if `time` is NaN, else on the lineage."""
+    """Cells in the pool, at `phase` and `radius` with `time` NaN, or on the lineage."""
 
     phase: Floats
     radius: Floats
@@ -109,7 +109,7 @@ class Genes:
         return unspliced, self.splicing * unspliced / (self.decay + frequency), rate
 
     def _paths(self, speed: float) -> Floats:
-        """Integrate u and s along the lineage, from the pool at phase 0: (2, steps, fates, genes)."""
+        """Integrate u and s from the pool at phase 0 onwards: (2, steps, fates, genes)."""
         *waves, rate = (0.8 * wave.real for wave in self._waves(speed))
         u, s = (np.tile(m + wave, (2, 1)) for m, wave in zip(self._resting(), waves, strict=True))
         path, dt = [], 1 / (_STEPS - 1)

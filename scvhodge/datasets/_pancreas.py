@@ -57,8 +57,8 @@ def _add_velocity(adata: AnnData) -> None:
         if adata.n_vars > 2000:
             scanpy.pp.highly_variable_genes(adata, n_top_genes=2000, subset=True)
         scanpy.pp.pca(adata, n_comps=30)
-        # The default transformer can spend minutes compiling, and this one is exact.
-        scanpy.pp.neighbors(adata, n_neighbors=30, transformer="sklearn")
+        # The defaults can spend minutes compiling. These find the exact neighbours without that.
+        scanpy.pp.neighbors(adata, n_neighbors=30, method="gauss", transformer="sklearn")
         scvelo.pp.moments(adata, n_pcs=None, n_neighbors=None)
         # The default, stochastic mode fails on NumPy 2.4 and later.
         scvelo.tl.velocity(adata, mode="deterministic")

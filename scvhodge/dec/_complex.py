@@ -61,7 +61,11 @@ class Complex(ABC):
             terms.append(self.d(degree).T @ (self.star(degree + 1) @ self.d(degree)))
         if degree > 0:
             terms.append(self.star(degree) @ self.d(degree - 1) @ self.codifferential(degree))
-        return sum(terms[1:], terms[0]).tocsr()
+        if len(terms) == 1:
+            return terms[0].tocsr()
+        # Away from the boundary the two terms cancel between axes. Rounding must not fill that in.
+        total = (terms[0] + terms[1]).tocsr()
+        return total.multiply(abs(total) > 1e-13 * abs(terms[0])).tocsr()
 
     def harmonic_basis(self, degree: int) -> Floats:
         """Return an orthonormal basis of the Laplacian's kernel, one form in each column."""

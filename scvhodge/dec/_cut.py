@@ -19,7 +19,7 @@ def centre_values(values: Floats) -> Floats:
     """
     for axis in range(values.ndim):
         padding = [(2, 2) if a == axis else (0, 0) for a in range(values.ndim)]
-        values = np.pad(values, padding, mode="reflect", reflect_type="odd")  # type: ignore[call-overload]
+        values = np.pad(values, padding, mode="reflect", reflect_type="odd")
         low, high = ends(np.diff(values, n=2, axis=axis), axis)
         bend = np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), 0))
         values = np.add(*ends(along(values, axis, 1, -1), axis)) / 2 - bend / 8
@@ -46,7 +46,7 @@ def _box_fraction(box: Floats, apexes: list[Floats]) -> Floats:
     if degree == 1:
         return _simplex_fraction(np.sort([box[0], box[1], *apexes], axis=0))
     centre = box.mean(axis=tuple(range(degree)))
-    sides = [box.take(side, axis=axis) for axis in range(degree) for side in (0, 1)]
+    sides = [np.moveaxis(box, axis, 0)[side] for axis in range(degree) for side in (0, 1)]
     mean: Floats = np.mean([_box_fraction(side, [*apexes, centre]) for side in sides], axis=0)
     return mean
 
@@ -55,7 +55,7 @@ def _simplex_fraction(values: Floats) -> Floats:
     """Return the share of a simplex where a linear function is negative, from sorted corners."""
     n_corners = len(values)
     n_inside = (values < 0).sum(axis=0)
-    result = (n_inside == n_corners).astype(float)
+    result: Floats = (n_inside == n_corners).astype(float)
     for count in range(1, n_corners):
         chosen = n_inside == count
         v = values[:, chosen]

@@ -79,7 +79,7 @@ def normal_harmonic_fields(domain: Domain) -> Floats:
 
 
 def rim_areas(domain: Domain) -> Floats:
-    """Return the area of boundary in each supported vertex's dual cell, by the divergence theorem."""
+    """Return the boundary's area in each vertex's dual cell, by the divergence theorem."""
     support, grid = domain.tangential, domain.grid
     counts = [np.count_nonzero(mask) for mask in support.cells(1).values()]
     directions = np.repeat(np.eye(grid.ndim), counts, axis=0)
@@ -101,7 +101,7 @@ def _extension(domain: Domain) -> tuple[Sparse, Bools]:
     # A piece without a rim would have a constant in range(E), and a singular system.
     rim[supported] &= shallow | ~np.isin(pieces, pieces[shallow])
     on_rim = rim[supported]
-    n_interior = np.count_nonzero(~on_rim)
+    n_interior = int(np.count_nonzero(~on_rim))
 
     offsets = np.array([o for o in product(range(-2, 3), repeat=ndim) if np.dot(o, o) < _REACH**2])
     numbers = np.pad(numbered(supported & ~rim), 2, constant_values=-1)
@@ -131,8 +131,13 @@ def _distance(domain: Domain, supported: Bools) -> Floats:
     not, which would cost half an order of accuracy, so their running mean is taken out.
     """
     values = domain._vertex_values
-    slope = np.sqrt(sum(step[supported] ** 2 for step in np.gradient(values)))
-    distance = np.clip(values[supported] / np.maximum(slope, 1e-150), -4, 1.5)
+    steps = np.array(np.gradient(values))
+    slopes = np.maximum(np.linalg.norm(steps, axis=0), 1e-150)
+    normal, slope = steps[:, supported] / slopes[supported], slopes[supported]
+    distance = np.clip(values[supported] / slope, -4, 1.5)
+    # Divide by the slope halfway to the boundary instead, which is right to second order.
+    steepening = (np.array(np.gradient(slopes))[:, supported] * normal).sum(axis=0) / slope
+    distance /= np.clip(1 - distance * steepening / 2, 0.8, 1.25)
 
     def running_sum(weights: Floats) -> Floats:
         array = np.zeros(values.shape)

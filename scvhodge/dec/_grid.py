@@ -97,7 +97,7 @@ class Grid:
 def positions(grid: Grid, vertices: Ints) -> Floats:
     """Return the coordinates of vertices given by flat index."""
     steps = np.stack(np.unravel_index(vertices, grid.shape), axis=1)
-    return np.asarray(grid.origin) + grid.spacing * steps
+    return np.asarray(grid.spacing * steps + grid.origin)
 
 
 def corners(grid: Grid, points: Floats) -> tuple[Ints, Floats]:
@@ -109,7 +109,8 @@ def corners(grid: Grid, points: Floats) -> tuple[Ints, Floats]:
     weights = np.empty(index.shape)
     for start in range(0, len(points), _BLOCK):
         rows = slice(start, start + _BLOCK)
-        _fill_corners(grid, points[rows], index[rows], weights[rows])
+        with np.errstate(over="ignore"):  # An infinite step is off the grid all the same.
+            _fill_corners(grid, points[rows], index[rows], weights[rows])
     return index, weights
 
 

@@ -42,7 +42,7 @@ def any_corner(mask: Bools, axes: Iterable[int]) -> Bools:
 
 
 def numbered(mask: Bools, start: int = 0) -> Ints:
-    """Number the marked entries from `start`, and put -1 elsewhere."""
+    """Label the marked entries from `start`, and put -1 elsewhere."""
     numbers = np.full(mask.shape, -1, dtype=np.int32)
     numbers[mask] = np.arange(start, start + np.count_nonzero(mask), dtype=np.int32)
     return numbers

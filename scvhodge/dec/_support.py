@@ -54,7 +54,7 @@ class Support(Complex):
             np.argwhere(mask) + 0.5 * np.isin(np.arange(self._ndim), axes)
             for axes, mask in self.cells(degree).items()
         ]
-        return np.asarray(self._grid.origin) + self._grid.spacing * np.concatenate(steps)
+        return np.asarray(self._grid.spacing * np.concatenate(steps) + self._grid.origin)
 
     def _cut_axes(self, axes: Axes) -> Axes:
         """Return the axes that the cut cell spans: the cell's own, or its dual's."""

@@ -14,13 +14,13 @@ from scvhodge.dec._lattice import any_corner, kinds
 
 
 def label_pieces(mask: Bools) -> tuple[Ints, int]:
-    """Number the connected pieces from 1, with 0 outside, and count them."""
+    """Label the connected pieces from 1, with 0 outside, and count them."""
     labels, count = ndimage.label(mask, structure=np.ones((3,) * mask.ndim))
     return labels, int(count)
 
 
 def label_gaps(mask: Bools) -> tuple[Ints, int]:
-    """Number the gaps of a mask whose border is empty, and count the enclosed ones.
+    """Label the gaps of a mask whose border is empty, and count the enclosed ones.
 
     The mask gets 0, its surroundings 1, and holes (2D) or cavities (3D) 2 and up.
     """

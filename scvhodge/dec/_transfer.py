@@ -74,7 +74,7 @@ def _unknown_as_nan(values: Floats) -> Floats:
 
 
 def vertex_vectors(grid: Grid, tangential: Support, forms: Floats) -> Floats:
-    """Average 1-forms over the supported edges at each vertex: (edges, ...) to (vertices, ..., d)."""
+    """Average 1-forms over each vertex's edges: (edges, ...) to (vertices, ..., d)."""
     d0 = tangential.d(0)
     columns, start = [], 0
     for mask in tangential.cells(1).values():

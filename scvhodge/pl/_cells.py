@@ -74,7 +74,7 @@ class Cells:
             cells.codes = pd.Index(list(cells.categories)).get_indexer(column.astype(str))
         return cells
 
-    def draw(self, ax: Axes, alpha: float = 0.9, size: float = 1) -> None:
+    def draw(self, ax: Any, alpha: float = 0.9, size: float = 1) -> None:
         """Scatter the cells, as one image in vector formats."""
         area = size * float(np.clip(50_000 / len(self.points), 0.6, 40))
         options: dict[str, Any] = {"depthshade": False} if ax.name == "3d" else {}

@@ -72,7 +72,7 @@ def decomposition(
         for column, name in enumerate(row):
             axes.append(_canvas.map_axes(result, figure, places[column]))
             _panel(axes[-1], result, name, cells, size)
-    cells.explain(axes, figure)
+    cells.explain(axes[:across], figure)
     return _canvas.finish_all(axes, show)
 
 

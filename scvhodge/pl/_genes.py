@@ -28,7 +28,7 @@ def genes(
     ax: Axes | None = None,
     show: bool | None = None,
 ) -> Axes | None:
-    """Draw the top genes of :func:`scvhodge.tl.rank_genes` as a heatmap, in the order of their peaks.
+    """Draw the top genes of :func:`scvhodge.tl.rank_genes` as a heatmap, ordered by peak.
 
     Rotation and its parts are drawn along the phase of the cycle with most cells. Other
     components, and rotation where there is no cycle, are drawn along cells in pseudotime order.

@@ -49,7 +49,9 @@ def stability(
     _canvas.title(shares, "Rotation's share of energy")
 
     drawn = bars.barh(range(len(counts)), counts["persistence"], 0.6, color="0.6")
-    bars.bar_label(drawn, map(percent, counts["persistence"]), padding=3, fontsize=_canvas.SMALL)
+    bars.bar_label(
+        drawn, [percent(x) for x in counts["persistence"]], padding=3, fontsize=_canvas.SMALL
+    )
     names = [
         name.capitalize() + ("" if name.startswith("cycle ") else f": {value:.0f}")
         for name, value in zip(counts["quantity"], counts["value"], strict=True)

@@ -44,7 +44,7 @@ def draw_outline(ax: Axes, flow: Flow, colour: str = "0.6") -> None:
 
 
 def draw_streams(
-    ax: Axes, result: Result, name: str, size: float = 1, where: Bools | None = None
+    ax: Any, result: Result, name: str, size: float = 1, where: Bools | None = None
 ) -> None:
     """Draw a field's streamlines inside the domain; `where` keeps them to some cells."""
     flow = result.flow

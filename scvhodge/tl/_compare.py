@@ -11,7 +11,7 @@ from scvhodge._report import logger, warn
 from scvhodge._store.design import Design, read_design
 from scvhodge._store.result import Result
 from scvhodge._store.writing import Update, to_table
-from scvhodge._types import SHARES, Bools, Seed
+from scvhodge._types import SHARES, Bools, Ints, Seed
 
 #: Without samples, each condition's cells are dealt into this many folds for its intervals.
 _FOLDS = 8
@@ -81,6 +81,7 @@ def compare(
     overlap = _overlap(design, shared)
 
     condition = design.condition[shared]
+    sample: Ints
     if design.sample is None:
         sample = condition * _FOLDS + random.permutation(len(condition)) % _FOLDS
     else:

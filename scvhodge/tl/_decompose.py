@@ -129,6 +129,10 @@ def decompose(
     pieces = _piece_table(ordering, inside)
     _report_cells(flow, points, status, coverage, key_added)
     _warn_of_ordering(flow, pieces)
+    if bandwidth is not None and flow.bandwidth > bandwidth:
+        warn(
+            f"The bandwidth was raised to one grid step, {flow.bandwidth:.3g}. Raise `resolution`."
+        )
     record = new_record(flow, embedding, inside, settings, vkey, xkey)
     return Update(
         key_added,
@@ -171,10 +175,10 @@ def _piece_table(ordering: Ordering, inside: Bools) -> pd.DataFrame:
 
 def _report_cells(flow: Flow, points: Floats, status: Ints, coverage: float, key: str) -> None:
     """Warn of cells that could not be used. The fringe that `coverage` spares is only logged."""
-    inside, outside, invalid, _ = np.bincount(status, minlength=len(STATUSES))
+    inside, outside, invalid, _ = np.bincount(status, minlength=len(STATUSES)).tolist()
     fringe = 0
     if outside and inside >= coverage * (inside + outside):
-        fringe = np.count_nonzero(flow.is_near(points[status == STATUSES.index("outside")]))
+        fringe = int(flow.is_near(points[status == STATUSES.index("outside")]).sum())
     reasons = {
         "with NaN or infinite coordinates or velocity": invalid,
         "far from the others or on islands too small to resolve": outside - fringe,

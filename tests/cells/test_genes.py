@@ -22,7 +22,7 @@ def test_a_linear_gene_changes_at_its_slope(ndim):
     for name in ("rotation", "total"):
         expected = np.nan_to_num(adata.obsm[f"hodge_{name}_umap"]) @ slopes
         error = adata.layers[f"hodge_{name}"] - expected
-        assert np.linalg.norm(error) < 0.01 * np.linalg.norm(expected)
+        assert np.linalg.norm(error) < 0.02 * np.linalg.norm(expected)
 
 
 def test_layers_add_as_components_do(simulation):

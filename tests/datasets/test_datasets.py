@@ -2,11 +2,12 @@ from urllib.error import URLError
 
 import numpy as np
 import pytest
-from helpers import decompose, stage_correlation
+from helpers import decompose
 
 import scvhodge as svh
 from scvhodge import _imports
 from scvhodge.datasets._kinetics import Genes, States
+from scvhodge.datasets._scores import stage_correlation
 
 
 def test_the_simulation_is_seeded():

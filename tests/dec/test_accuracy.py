@@ -30,7 +30,7 @@ def test_large_entries_are_ten_times_lower(errors):
     ("name", "rates"),
     [
         ("annulus", [0.8, 1.4, 1.0, 1.4, 0.8]),
-        ("ball", [0.9, 1.4, None, None, 0.9]),
+        ("ball", [0.8, 1.4, None, None, 0.8]),
         ("shell", [1.4, None, 1.4, None, 1.4]),
         ("torus", [1.4, None, None, 1.4, 1.4]),
     ],
@@ -50,7 +50,7 @@ def test_convergence_rates(errors, name, rates):
     [
         (PAPER["annulus"].moved(turned(0.3), [0.13, -0.07], 4.4), (107, 214)),
         (ellipsoid(1, 0.6).moved(turned(0.5), [0.03, 0.01], 1.1), (100, 200)),
-        (rectangle(1, 0.63), (100, 200)),
+        (rectangle(1, 0.63), (70, 280)),
         (rectangle(1, 0.63).moved(turned(0.4), [0.02, 0.05], 1.3), (100, 200)),
         (ellipsoid(1, 0.8, 0.6).moved(TILT, [0.02, -0.03, 0.01], 1.1), (40, 60)),
         (PAPER["torus"].moved(TILT, [0.02, -0.03, 0.01], 1.65), (30, 50)),

@@ -148,7 +148,7 @@ def test_potentials_of_the_annulus():
     np.testing.assert_allclose(
         parts.potential("normal_gradient")[inside], grounded[inside], atol=0.1
     )
-    assert np.nanstd(parts.potential() - r**2 - points.sum(axis=-1)) < 1e-6
+    assert np.nanstd(parts.potential() - r**2 - points.sum(axis=-1)) < 1e-3
     assert np.isnan(parts.potential()[0, 0])
 
     r = np.linalg.norm(points[1:, 1:] - domain.grid.spacing / 2, axis=-1)

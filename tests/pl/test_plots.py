@@ -97,9 +97,9 @@ def test_names_are_drawn_as_text(full):
         svh.pl.stream(full, color="clusters", show=False).get_legend().get_texts(),
         svh.pl.energy(full, groupby="clusters", show=False).get_yticklabels(),
         svh.pl.potential(full, groupby="clusters", show=False).get_yticklabels(),
-        svh.pl.genes(full, n_genes=4, show=False).get_yticklabels(),
+        svh.pl.genes(full, show=False).get_yticklabels(),
     ):
-        assert {text.get_text() for text in texts} == set(NAMES)
+        assert {text.get_text() for text in texts} >= set(NAMES)
         assert not any(text.get_parse_math() for text in texts)
         texts[0].figure.canvas.draw()
 

@@ -5,6 +5,7 @@ import warnings
 
 import anndata
 import dask.array as da
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -137,18 +138,20 @@ def test_unusable_cells_are_counted_in_one_warning(pancreas, clean):
 
 
 @pytest.fixture(scope="module")
-def _with_graph():
+def with_graph():
     adata = svh.datasets.simulate(1200)
     scanpy = _imports.load("scanpy")
     with _imports.quiet_scvelo() as scvelo:
-        scanpy.pp.neighbors(adata, n_neighbors=30, transformer="sklearn", use_rep="X_layout")
+        scanpy.pp.neighbors(
+            adata, n_neighbors=30, method="gauss", transformer="sklearn", use_rep="X_layout"
+        )
         scvelo.tl.velocity_graph(adata, n_jobs=1, show_progress_bar=False)
     adata.obsm = {X: adata.obsm["X_layout"]}
     return adata
 
 
-def test_a_graph_is_projected_as_scvelo_would(_with_graph, caplog):
-    ours, theirs = _with_graph.copy(), _with_graph.copy()
+def test_a_graph_is_projected_as_scvelo_would(with_graph, caplog):
+    ours, theirs = with_graph.copy(), with_graph.copy()
     with caplog.at_level(logging.INFO, "scvhodge"):
         decompose(ours)
     assert "Projected" in caplog.text
@@ -162,8 +165,8 @@ def test_a_graph_is_projected_as_scvelo_would(_with_graph, caplog):
 @pytest.mark.parametrize(
     ("cells", "message"), [(np.arange(900), "subset"), (np.arange(1200) * 7 % 1200, "reordered")]
 )
-def test_a_graph_of_other_cells_is_refused(_with_graph, cells, message):
-    adata = _with_graph[cells].copy()
+def test_a_graph_of_other_cells_is_refused(with_graph, cells, message):
+    adata = with_graph[cells].copy()
     with unchanged(adata), pytest.raises(svh.InputError, match=f"{message}.*velocity_graph"):
         svh.tl.decompose(adata)
 
@@ -249,9 +252,7 @@ def test_limits_are_checked_before_allocating():
 
 
 def test_an_old_h5ad_file(simulation, tmp_path):
-    import h5py
-
-    # As anndata 0.6 wrote them: tables and obsm are compound arrays, and nothing names its encoding.
+    # As anndata 0.6 wrote them: tables and obsm are compound arrays, with no encoding named.
     obsm = np.zeros(2000, dtype=[(X, "f4", 2), (V, "f4", 2)])
     obsm[X], obsm[V] = simulation.obsm["X_layout"], simulation.obsm["velocity_layout"]
     with h5py.File(tmp_path / "old.h5ad", "w") as file:

@@ -84,10 +84,11 @@ GLOBAL_STATE = """
 import warnings, anndata, matplotlib as mpl, numpy as np, scipy.sparse, scvhodge as svh
 mpl.use("agg")
 def state():
-    return list(warnings.filters), dict(mpl.rcParams), np.random.get_state()[1].tolist(), np.geterr()
+    random = np.random.get_state()[1].tolist()
+    return list(warnings.filters), dict(mpl.rcParams), random, np.geterr()
 before = state()
 points = np.random.default_rng(0).uniform(size=(6000, 3))
-graph = scipy.sparse.eye(6000, k=1, format="csr")
+graph = sum(scipy.sparse.eye(6000, k=k, format="csr") * (0.6 + k / 10) for k in (-2, 1, 3))
 adata = anndata.AnnData(points, obsm={"X_umap": np.sort(points, axis=0) + points / 9})
 adata.uns["velocity_graph"] = graph
 svh.tl.decompose(adata, resolution=80)

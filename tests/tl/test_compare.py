@@ -22,8 +22,8 @@ def test_a_halved_rotation_is_found():
 
 @pytest.mark.parametrize("uneven", [False, True])
 def test_equal_flows_seldom_raise_an_alarm(uneven):
-    tables = [compared(planted.conditions(seed, uneven=uneven)) for seed in range(100, 125)]
-    assert sum(table["pvalue_adj"].min() <= 0.05 for table in tables) <= 2
+    tables = [compared(planted.conditions(seed, uneven=uneven)) for seed in range(100, 160)]
+    assert sum(table["pvalue_adj"].min() <= 0.05 for table in tables) <= 5  # 5% ± 1.2 SE
     for table in tables:
         assert (table["pvalue_adj"] >= table["pvalue"]).all()
         assert ((table["low"] <= table["share"]) & (table["share"] <= table["high"])).all()

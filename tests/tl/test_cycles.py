@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from helpers import agreement, decompose
+from helpers import decompose
 from scipy.spatial.transform import Rotation
 
 import scvhodge as svh
 from scvhodge.datasets import _planted as planted
+from scvhodge.datasets._scores import agreement
 from scvhodge.dec._gallery import turn
 
 

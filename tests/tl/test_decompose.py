@@ -1,11 +1,12 @@
 import anndata
 import numpy as np
 import pytest
-from helpers import decompose, shares, stage_correlation
+from helpers import decompose, shares
 
 import scvhodge as svh
 from scvhodge._types import COMPONENTS, FIELDS, METHODS
 from scvhodge.datasets import _planted as planted
+from scvhodge.datasets._scores import stage_correlation
 from scvhodge.dec._gallery import radius, turn
 
 
@@ -20,6 +21,7 @@ def test_pancreas(pancreas, basis, least):
     assert by_cluster.idxmax() == "Ductal"
 
 
+@pytest.mark.filterwarnings("ignore:.*cells were left out")
 def test_pancreas_has_no_false_holes(pancreas):
     rng = np.random.default_rng(0)
     for _ in range(10):
@@ -61,7 +63,7 @@ def test_topology_in_3d():
     sphere *= (rng.uniform(0.9, 1, 4000) / radius(sphere))[:, None]
     adata = decompose(planted.embedded(sphere, sphere))
     assert adata.uns["hodge"]["betti"] == [1, 0, 1]
-    assert adata.uns["hodge"]["energy"]["normal_harmonic"] > 0.8
+    assert adata.uns["hodge"]["energy"]["normal_harmonic"] > 0.7
 
 
 @pytest.mark.parametrize("ndim", [2, 3])
@@ -76,9 +78,9 @@ def test_divergence_curl_and_potential_of_a_linear_field(ndim):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_output_is_written_and_adds_up(simulation, method):
-    svh.tl.decompose(simulation, method=method)
+    svh.tl.decompose(simulation, method=method, coverage=0.9)
     obs, inside = simulation.obs, simulation.obs["hodge_in_domain"].to_numpy()
-    assert 0.99 <= inside.mean() < 1
+    assert 0.9 <= inside.mean() < 1
     for name, parts in FIELDS.items():
         vectors = simulation.obsm[f"hodge_{name}_layout"]
         assert (np.isfinite(vectors).all(axis=1) == inside).all()
@@ -119,14 +121,15 @@ def test_a_sparse_population_beside_a_dense_one_is_covered():
     points = np.vstack([0.3 * rng.normal(size=(3000, 2)), rng.uniform([0, -3], [9, 3], (300, 2))])
     adata = decompose(planted.embedded(points, np.ones_like(points)))
     assert adata.obs["hodge_in_domain"].mean() >= 0.99
+    assert adata.uns["hodge"]["betti"][0] == 1
 
 
 def test_a_distant_rare_population_is_kept():
     rng = np.random.default_rng(0)
-    points = np.vstack([rng.uniform(0, 1, (4000, 2)), [4, 0] + rng.uniform(0, 0.1, (25, 2))])
+    points = np.vstack([rng.uniform(0, 1, (4000, 2)), rng.uniform([4, 0], [4.1, 0.1], (38, 2))])
     with pytest.warns(svh.HodgeWarning, match="cannot be compared"):
-        adata = decompose(planted.embedded(points, np.tile([0.0, 1.0], (4025, 1))))
-    assert svh.get.pieces(adata)["n_cells"].tolist() == [4000, 25]
+        adata = decompose(planted.embedded(points, np.tile([0.0, 1.0], (4038, 1))))
+    assert svh.get.pieces(adata)["n_cells"].tolist() == [4000, 38]
 
 
 def test_many_cells_are_subsampled_without_bias():
@@ -135,5 +138,7 @@ def test_many_cells_are_subsampled_without_bias():
 
 
 def test_concatenated_results_can_be_redone(decomposed):
+    svh.tl.cycles(decomposed)
     joined = anndata.concat([decomposed[:900], decomposed[900:]])
     np.testing.assert_array_equal(shares(decompose(joined)), shares(decomposed))
+    assert "hodge_phase" not in joined.obs

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from helpers import decompose, stage_correlation
+from helpers import decompose
 from scipy import sparse
 from scipy.spatial import KDTree
 
 import scvhodge as svh
 from scvhodge.datasets import _planted as planted
+from scvhodge.datasets._scores import stage_correlation
 
 
 def strips(*starts, lengths=None):

@@ -26,7 +26,7 @@ def test_noise_shows_as_uncertainty():
         correlation = svh.get.stability(adata)["pseudotime_correlation"].median()
         results.append((adata.obs["hodge_pseudotime_sd"].mean(), correlation))
     assert results[1][0] > 10 * results[0][0] > 0
-    assert results[1][1] < 0.99 < results[0][1]
+    assert results[1][1] < 0.995 < results[0][1]
 
 
 def test_a_small_hole_does_not_persist():

@@ -1,0 +1,1 @@
+"""Commands that measure the package, and write the tables and figures of the manual."""
