@@ -23,7 +23,7 @@ T = TypeVar("T")
 
 _BLOCK_ENTRIES, _CACHE_ENTRIES = 2**24, 2**16
 _THREADS = min(os.cpu_count() or 1, 4)
-_FAN_IN = 4  # How many partial sums one Dask task adds.
+_FAN_IN = 3  # How many partial sums one Dask task adds.
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Gene space: the rate at which smoothed expression changes along a component.
 
 That rate is the Jacobian of expression with respect to the embedding, times the component's
-vector. The Jacobian is fitted on a lattice one bandwidth apart, so the cost is one pass over
+vector. The Jacobian is fitted on a lattice about a bandwidth apart, so the cost is one pass over
 expression to bin it and one to write each layer.
 """
 
@@ -21,14 +21,19 @@ from scvhodge.dec._grid import corners, rows_to_sparse
 
 #: Directions in which cells spread less than this, in squared lattice steps, get a damped slope.
 _THIN = 0.02
+#: About the most lattice vertices. Each block of cells is reduced to this many rows, which must
+#: stay small beside the block, or Dask's workers fill up with partial sums.
+_MAX_VERTICES = {2: 2000, 3: 5000}
 
 
 class Jacobian:
     """Local linear regression of any gene on the embedding, for the cells marked `inside`."""
 
     def __init__(self, flow: Flow, points: Floats, inside: Bools) -> None:
+        ndim = flow.grid.ndim
+        coarsest = flow.grid.spacing * (len(flow.piece) / _MAX_VERTICES[ndim]) ** (1 / ndim)
+        step = max(flow.bandwidth, coarsest)
         # Two spare layers of vertices keep every stencil on the lattice.
-        step, ndim = flow.bandwidth, flow.grid.ndim
         origin = np.array(flow.grid.origin) - 2 * step
         shape = (np.array(flow.grid.shape) * flow.grid.spacing / step).astype(int) + 6
         index, weights = corners(Grid(tuple(origin), step, tuple(shape)), points)

@@ -2,7 +2,7 @@
 
 Each takes `key`, the `key_added` of the decomposition, and `show`. By default a plot is shown
 unless it was given an `ax`; with ``show=False`` it returns its Axes, or an array of them, to save
-or restyle. `color` names a column of `obs` or a gene. Past 100,000 cells, a random 100,000 are
+or restyle. `color` names a column of `obs` or a gene. Past 50,000 cells, a random 50,000 are
 drawn. A 3D result needs Axes made with ``projection="3d"``.
 """
 

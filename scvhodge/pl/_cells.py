@@ -23,7 +23,7 @@ from scvhodge.pl import _canvas
 from scvhodge.pl._text import literal
 
 GREY = "0.82"
-MAX_CELLS = 100_000
+MAX_CELLS = 50_000
 _MAX_LEGEND = 60
 PHASE_TICKS = {"0": 0, "π/2": np.pi / 2, "π": np.pi, "3π/2": 1.5 * np.pi, "2π": 2 * np.pi}
 
