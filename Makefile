@@ -29,7 +29,7 @@ lint: $(VENV)/.extra-lint
 docs: $(VENV)/.extra-docs
 	$(BIN)/python -m sphinx --fail-on-warning --quiet docs build/docs
 
-tutorials: $(VENV)/.extra-docs
+tutorials: $(VENV)/.extra-tutorials
 	$(BIN)/python tutorials/run.py
 
 wheel: $(VENV)/.base

@@ -19,33 +19,42 @@ def _cycles(adata, **options):
     return svh.get.cycles(adata)
 
 
-def _scvelo_pseudotime(adata):
+def _with_both_pseudotimes(adata, **graph_options):
     with _imports.quiet_scvelo() as scvelo:
-        if "velocity_graph" not in adata.uns:
-            scanpy = _imports.load("scanpy")
-            scanpy.pp.pca(adata, n_comps=20)
-            scanpy.pp.neighbors(adata, n_neighbors=30, method="gauss", transformer="sklearn")
-            scvelo.tl.velocity_graph(adata, n_jobs=1, show_progress_bar=False)
+        scvelo.tl.velocity_graph(adata, n_jobs=1, show_progress_bar=False, **graph_options)
+        if "X_umap" in adata.obsm:
+            scvelo.tl.velocity_embedding(adata, basis="umap")
         scvelo.tl.velocity_pseudotime(adata)
-    return adata.obs["velocity_pseudotime"]
+    support = _cycles(adata)["support"]
+    return f"{support.max():.1f}" if len(support) else "no cycle"
 
 
 def ordering():
     """Tabulate pseudotime against stage, beside scVelo's wherever there is a velocity graph."""
-    rows = []
+    rows, both = [], ("hodge_pseudotime", "velocity_pseudotime")
     for name, basis in (("pancreas", "umap"), ("pancreas", "umap3d"), ("pancreas_gap", "umap")):
-        adata = svh.tl.decompose(real(name), basis=basis, copy=True)
-        rows.append([f"`{name}`, {basis}", f"{stage_correlation(adata):.3f}", "no graph"])
-    counts = svh.tl.decompose(svh.datasets.pancreas(data_file("pancreas_counts.h5ad")), copy=True)
-    _scvelo_pseudotime(counts)
-    both = ("hodge_pseudotime", "velocity_pseudotime")
-    rows.append(["`pancreas_counts`, umap", *(f"{stage_correlation(counts, c):.3f}" for c in both)])
-    simulation = svh.tl.decompose(svh.datasets.simulate(), copy=True)
-    _scvelo_pseudotime(simulation)
-    truth = simulation.obs["true_time"]
-    scores = (spearmanr(simulation.obs[c], truth, nan_policy="omit")[0] for c in both)
-    rows.append(["Simulation, against true time", *(f"{score:.3f}" for score in scores)])
-    write_table("ordering", ["Data", "scvhodge", "scVelo's `velocity_pseudotime`"], rows)
+        adata = real(name)
+        support = _cycles(adata, basis=basis)["support"]
+        cycle = f"{support.max():.1f}" if len(support) else "no cycle"
+        rows.append([f"`{name}`, {basis}", f"{stage_correlation(adata):.3f}", "no graph", cycle])
+    prepared = svh.datasets.pancreas(data_file("pancreas_counts.h5ad"))
+    for min_r2, stabilized in ((0.01, False), (0.01, True), (0.2, True), (0.4, True), (0.3, True)):
+        counts = prepared.copy()
+        del counts.var["velocity_genes"]
+        with _imports.quiet_scvelo() as scvelo:
+            scvelo.tl.velocity(counts, mode="deterministic", min_r2=min_r2)
+        cycle = _with_both_pseudotimes(counts, sqrt_transform=stabilized)
+        name = f"From counts, `min_r2={min_r2}`, `sqrt_transform={stabilized}`"
+        rows.append([name, *(f"{stage_correlation(counts, c):.3f}" for c in both), cycle])
+
+    simulation, scanpy = svh.datasets.simulate(), _imports.load("scanpy")
+    scanpy.pp.pca(simulation, n_comps=20)
+    scanpy.pp.neighbors(simulation, n_neighbors=30, method="gauss", transformer="sklearn")
+    cycle = _with_both_pseudotimes(simulation)
+    lineage = simulation.obs.query("true_time > 0")
+    scores = (spearmanr(lineage[c], lineage["true_time"], nan_policy="omit")[0] for c in both)
+    rows.append(["The simulation's lineage", *(f"{score:.3f}" for score in scores), cycle])
+    write_table("ordering", ["Data", "scvhodge", "scVelo", "Cycle's support"], rows)
 
     axes = plt.subplots(2, 2, figsize=(10, 5.4), layout="constrained")[1]
     for row, adata in zip(axes, (counts, simulation), strict=True):
@@ -179,19 +188,19 @@ def _noise(seed):
 
 
 def detection():
-    """Tabulate false cycles and power. The threshold was chosen on seeds below 1000."""
+    """Tabulate false cycles and power. The threshold was chosen on seeds below 2000."""
     nulls = {
         "Lineages in 2D": (planted.lineage, 300),
         "Lineages in 3D": (lambda seed: planted.lineage(seed, 3), 100),
         "Smoothed noise alone, on a disc or ring": (_noise, 200),
         "The kinetic simulation without its pool": (
             lambda seed: svh.datasets.simulate(cycling=0, depth=0.3, rng=seed),
-            50,
+            100,
         ),
     }
     rows = []
     for name, (make, runs) in nulls.items():
-        found = sum(len(_cycles(make(seed))) > 0 for seed in range(1000, 1000 + runs))
+        found = sum(len(_cycles(make(seed))) > 0 for seed in range(2000, 2000 + runs))
         rows.append([name, runs, f"{found} ({found / runs:.1%})"])
     write_table("false_cycles", ["Data", "Runs", "With a cycle"], rows)
     levels = (0.5, 1, 1.5, 2, 3)
@@ -199,7 +208,7 @@ def detection():
     for name, inner in (("Ring", 0.5), ("Disc", 0)):
         found = [
             [len(_cycles(planted.cycle(seed, inner=inner, noise=x))) > 0 for x in levels]
-            for seed in range(1000, 1050)
+            for seed in range(2000, 2050)
         ]
         rows.append([name, *(f"{share:.0%}" for share in np.mean(found, axis=0))])
     write_table("power", ["Noise / rim speed", *map(str, levels)], rows)
@@ -254,7 +263,7 @@ def conditions():
         for uneven in (False, True):
             tables = [
                 _compared(planted.conditions(s, factor, uneven=uneven))
-                for s in range(1000, 1000 + runs)
+                for s in range(2000, 2000 + runs)
             ]
             rotation = pd.concat(tables).query("component == 'rotation'")
             # On a unit disc a vortex ω has energy ω²/2, and a drift its speed squared.

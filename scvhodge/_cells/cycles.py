@@ -15,8 +15,8 @@ from scvhodge._cells.raster import Raster
 from scvhodge._types import Complexes, Floats, Ints
 from scvhodge.dec import Domain
 
-#: The support that a cycle needs. About 2% of simulated lineages and of pure noise fields reach it.
-MIN_SUPPORT = 2.3
+#: The support that a cycle needs, set so that under 5% of simulations without one reach it.
+MIN_SUPPORT = 2.7
 #: The search stops after this many eddies in a row that are not cycles.
 PATIENCE = 6
 _MIN_CELLS = 40

@@ -119,7 +119,8 @@ def _default_basis(adata: AnnData, vkey: str) -> str:
                 return name
             usual.append(name)
     others = [str(key) for key in adata.obsm if _vectors_key(adata, vkey, key, _bare(key))]
-    if len(others) == 1 and not (usual and has_graph(adata, vkey)):
+    # Nearly every data set has a PCA, so its mere presence does not outrank the user's own choice.
+    if len(others) == 1 and not (set(usual) - {"pca"} and has_graph(adata, vkey)):
         return others[0]
     if usual and (not others or has_graph(adata, vkey)):
         return usual[0]

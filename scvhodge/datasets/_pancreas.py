@@ -14,7 +14,8 @@ def pancreas(path: str | PathLike[str] | None = None) -> AnnData:
     """Load pancreatic endocrinogenesis (Bastidas-Ponce et al., 2019), ready to decompose.
 
     If the data has no embedded velocity yet, scanpy and scVelo compute one from the counts, in
-    deterministic mode on the 2,000 most variable genes.
+    deterministic mode on up to 2,000 variable genes. It uses ``min_r2=0.3`` and
+    ``sqrt_transform=True``, since that mode's defaults do not close the ductal cycle.
 
     Parameters
     ----------
@@ -61,6 +62,6 @@ def _add_velocity(adata: AnnData) -> None:
         scanpy.pp.neighbors(adata, n_neighbors=30, method="gauss", transformer="sklearn")
         scvelo.pp.moments(adata, n_pcs=None, n_neighbors=None)
         # The default, stochastic mode fails on NumPy 2.4 and later.
-        scvelo.tl.velocity(adata, mode="deterministic")
-        scvelo.tl.velocity_graph(adata, n_jobs=1, show_progress_bar=False)
+        scvelo.tl.velocity(adata, mode="deterministic", min_r2=0.3)
+        scvelo.tl.velocity_graph(adata, sqrt_transform=True, n_jobs=1, show_progress_bar=False)
         scvelo.tl.velocity_embedding(adata, basis="umap", autoscale=False)

@@ -37,7 +37,9 @@ def test_shapes(options, betti):
 
 def test_the_pancreas_comes_ready_from_counts(data):
     adata = decompose(svh.datasets.pancreas(data / "pancreas_counts.h5ad"))
-    assert stage_correlation(adata) > 0.9
+    assert stage_correlation(adata) > 0.94
+    svh.tl.cycles(adata)
+    assert len(svh.get.cycles(adata)) == 1
     assert adata.layers["hodge_curly_gradient"].any()
 
 

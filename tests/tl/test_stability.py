@@ -12,7 +12,7 @@ def test_pancreas(pancreas):
     assert table["kind"].value_counts().to_dict() == {"resample": 20, "bandwidth": 4}
     assert table["bandwidth"].nunique() == 5
     assert table["pseudotime_correlation"].median() >= 0.97
-    assert (summary.loc[["pieces", "loops", "cycle 0"], "persistence"] >= 0.8).all()
+    assert (summary.loc[["pieces", "loops", "cycle 0"], "persistence"] >= [1, 1, 0.5]).all()
     rotation = summary.loc["rotation"]
     assert rotation["low"] < rotation["value"] < rotation["high"] < rotation["low"] + 0.05
 

@@ -1,0 +1,46 @@
+"""Execute the tutorials: `python tutorials/run.py [--save] [NOTEBOOK ...]`."""
+
+import argparse
+import os
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+
+import nbclient
+import nbformat
+
+
+def missing(notebook):
+    """Say what a notebook needs and does not have here."""
+    needs = notebook.metadata.get("needs")
+    if needs == "data" and not os.environ.get("SCVHODGE_DATA"):
+        return "SCVHODGE_DATA is not set, and it would download the pancreas"
+    if needs == "cellrank" and not find_spec("cellrank"):
+        return "CellRank is not installed; it needs Python 3.12 or later"
+    return None
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--save", action="store_true", help="keep the new outputs")
+    parser.add_argument("notebooks", nargs="*", type=Path)
+    options = parser.parse_args()
+    for path in options.notebooks or sorted(Path(__file__).parent.glob("*.ipynb")):
+        notebook = nbformat.read(path, as_version=4)
+        if reason := missing(notebook):
+            print(f"{path.name}: skipped, because {reason}")
+            continue
+        with tempfile.TemporaryDirectory() as folder:
+            where = {"metadata": {"path": folder}}
+            client = nbclient.NotebookClient(notebook, resources=where, record_timing=False)
+            client.execute()
+        if options.save:
+            for cell in notebook.cells:
+                if cell.cell_type == "code":  # Warnings hold local paths, and bars hold timings.
+                    cell.outputs = [out for out in cell.outputs if out.get("name") != "stderr"]
+            nbformat.write(notebook, path)
+        print(f"{path.name}: ran")
+
+
+if __name__ == "__main__":
+    main()
