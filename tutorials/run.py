@@ -1,6 +1,8 @@
 """Execute the tutorials: `python tutorials/run.py [--save] [NOTEBOOK ...]`."""
 
 import argparse
+import base64
+import io
 import os
 import tempfile
 from importlib.util import find_spec
@@ -8,6 +10,7 @@ from pathlib import Path
 
 import nbclient
 import nbformat
+from PIL import Image
 
 
 def missing(notebook):
@@ -18,6 +21,17 @@ def missing(notebook):
     if needs == "cellrank" and not find_spec("cellrank"):
         return "CellRank is not installed; it needs Python 3.12 or later"
     return None
+
+
+def lighten(outputs):
+    """Drop warnings, which hold local paths, and store figures with fewer colours."""
+    outputs[:] = [output for output in outputs if output.get("name") != "stderr"]
+    for data in (output.get("data", {}) for output in outputs):
+        if "image/png" in data:
+            image = Image.open(io.BytesIO(base64.b64decode(data["image/png"]))).convert("RGB")
+            smaller = io.BytesIO()
+            image.quantize(method=Image.Quantize.FASTOCTREE).save(smaller, "png", optimize=True)
+            data["image/png"] = base64.b64encode(smaller.getvalue()).decode()
 
 
 def main():
@@ -36,8 +50,7 @@ def main():
             client.execute()
         if options.save:
             for cell in notebook.cells:
-                if cell.cell_type == "code":  # Warnings hold local paths, and bars hold timings.
-                    cell.outputs = [out for out in cell.outputs if out.get("name") != "stderr"]
+                lighten(cell.get("outputs", []))
             nbformat.write(notebook, path)
         print(f"{path.name}: ran")
 
