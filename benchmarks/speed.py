@@ -258,7 +258,7 @@ def cluster():
     distributed, da = _imports.load("distributed"), _imports.load("dask.array")
     n, limit, rows = 500_000, 0.8, []
     adata = cloud(n)
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         tempfile.TemporaryDirectory() as folder,
         distributed.LocalCluster(n_workers=2, memory_limit=f"{limit}GB", **options) as workers,

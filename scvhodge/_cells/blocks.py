@@ -158,7 +158,10 @@ def _averaged(
 
 
 def _sums(weights: Sparse, block: Matrix, variance: bool) -> _Sums:
-    block = sparse.csr_array(block, dtype=float) if sparse.issparse(block) else _dense(block)
+    # Layers are float32, so float32 expression need not be copied wider for them.
+    dtype = np.float32 if block.dtype == np.float32 and not variance else float
+    weights = weights.astype(dtype)
+    block = (sparse.csr_array if sparse.issparse(block) else np.asarray)(block, dtype=dtype)
     sums = _dense(weights @ block)
     missing: Floats = np.zeros(1)
     if variance or not np.isfinite(sums).all():

@@ -31,8 +31,11 @@ _POCKET = 0.8, 1.6
 _DRAIN = 0.35
 #: The least size of a dead end's mouth, over that of one side of a square or cube as large.
 _MOUTH = 0.8
+#: The most cells of a dead end, as a share of the eddy's.
+_MINOR = 0.4
 #: A plane parts two eddies if it is crossed by less than this share of what each one carries.
 _WAIST = 0.4
+_DIRECTIONS = 8  # Of the planes that are tried.
 #: Speeds below this share of the mean keep their size when the field is cut to directions.
 _SLOW = 0.2
 _MIN_VERTICES = 12
@@ -118,7 +121,9 @@ class EddySearch:
         centred = self._steps - self._steps[region].mean(axis=0)
         edges = region[self._tails] & region[self._heads]
         narrowest, side = _WAIST, None
-        for axis in np.linalg.eigh(centred[region].T @ centred[region])[1].T:
+        *thin, second, first = np.linalg.eigh(centred[region].T @ centred[region])[1].T
+        angles = np.linspace(0, np.pi, _DIRECTIONS, endpoint=False)
+        for axis in [*thin, *(np.cos(a) * first + np.sin(a) * second for a in angles)]:
             along = centred @ axis
             slab = np.floor(along - along[region].min()).astype(int)
             # The flow along the axis at each vertex of the region, added up by slab without sign.
@@ -146,10 +151,11 @@ class EddySearch:
         outflow = self._support.weights(1) * beyond * deeper
         drains = np.bincount(np.maximum(rest[self._tails], rest[self._heads]), outflow) > 0
         radius = np.sqrt(2 * self._steps[region].var(axis=0).sum())
-        # Behind a narrow mouth lies a population of its own, perhaps another cycle.
+        # A large one, or one with a narrow mouth, is a population of its own: perhaps a cycle.
         mouth, ndim = np.bincount(rest, self._adjacency @ region), self._domain.grid.ndim
         wide = mouth > _MOUTH * np.bincount(rest) ** (1 - 1 / ndim)
-        pocket = wide & (depth < np.where(drains, *_POCKET) * radius)
+        small = np.bincount(rest, self._cells) < _MINOR * self._cells[region].sum()
+        pocket = wide & small & (depth < np.where(drains, *_POCKET) * radius)
         return np.asarray(region | (allowed & pocket[rest]))
 
     def _on_edges(self, values: Floats) -> sparse.csr_array:

@@ -67,7 +67,7 @@ def _frame(result: Result, ax: Any) -> Axes:
         ax.set_aspect("equal")
         ax.set_axis_off()
     else:
-        ax.set_box_aspect(high - low, zoom=1.1)
+        ax.set_box_aspect(high - low, zoom=1.03)
         ax.computed_zorder = False
         _face_the_cells(ax, result.points[result.inside])
     framed: Axes = ax

@@ -1,6 +1,7 @@
 """`pl.stability`."""
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
@@ -29,11 +30,8 @@ def stability(
     layout = figure.add_gridspec(1, 3, width_ratios=[1, 0.8, 1.4])
     shares, bars = (_canvas.chart_axes(figure.add_subplot(layout[i]), 0, 0) for i in (0, 1))
 
-    table.loc[len(table), ["kind", "bandwidth", "rotation"]] = (
-        "bandwidth",
-        flow.bandwidth,
-        flow.share("rotation"),
-    )
+    stored = {"kind": "bandwidth", "bandwidth": flow.bandwidth, "rotation": flow.share("rotation")}
+    table = pd.concat([table[list(stored)], pd.DataFrame([stored])])
     for kind, (_, colour) in _KINDS.items():
         rows = table[table["kind"] == kind].sort_values("bandwidth")
         style = "o-" if kind == "bandwidth" else "_"

@@ -15,7 +15,7 @@ from scvhodge._types import COMPONENTS
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster) as c,
@@ -52,7 +52,9 @@ def with_expression(adata, expression):
 def test_the_default_scheduler_reads_nothing_until_asked(simulation):
     reads = []
     values = da.from_array(simulation.layers["Ms"], (500, -1))
-    spied = values.map_blocks(lambda block: reads.append(1) or block, meta=values._meta)
+    spied = values.map_blocks(
+        lambda block: reads.append(1) or block, meta=np.zeros((0, 0), np.float32)
+    )
     lazy = with_expression(simulation, spied)
     svh.tl.decompose(lazy)
     assert not reads
@@ -85,6 +87,8 @@ def test_a_lost_worker_changes_nothing(client, simulation, tmp_path):
         return block
 
     values = da.from_array(simulation.layers["Ms"], (300, -1))
-    lazy = with_expression(simulation, values.map_blocks(dies_once, meta=values._meta))
+    lazy = with_expression(
+        simulation, values.map_blocks(dies_once, meta=np.zeros((0, 0), np.float32))
+    )
     assert_matches(run_all(lazy), run_all(simulation))
     assert (tmp_path / "died").exists()

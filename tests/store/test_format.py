@@ -33,9 +33,9 @@ def test_our_entries_need_no_special_settings(decomposed, tmp_path):
 
 def test_a_file_in_format_1_opens_whole():
     adata = anndata.read_h5ad(FORMAT_1)
-    assert svh.get.energy(adata)["rotation"].item() == pytest.approx(ROTATION, abs=1e-6)
-    assert svh.get.cycles(adata)["n_cells"].tolist() == [CELLS]
-    assert svh.get.ranked_genes(adata)["names"][0] == BEST
+    assert svh.get.energy(adata)["rotation"].item() == pytest.approx(0.3463309, abs=1e-6)
+    assert svh.get.cycles(adata)["n_cells"].tolist() == [361]
+    assert svh.get.ranked_genes(adata)["names"][0] == "β-клетки"
     squares = np.nansum(adata.obsm["hodge_rotation_layout"][adata.obs["clusters"] == "a/b"] ** 2)
     total = squares + np.nansum(
         adata.obsm["hodge_gradient_layout"][adata.obs["clusters"] == "a/b"] ** 2

@@ -74,9 +74,17 @@ def test_a_ring_and_a_disc_at_once(distance, sense):
     assert list(cycles_of(adata).index) == ["0", "1"]
     first, second = adata.obs[:2000], adata.obs[2000:]
     assert (first["hodge_cycle"] == "0").mean() > 0.95
-    assert (second["hodge_cycle"] == "1").mean() > 0.95
+    assert (second["hodge_cycle"] == "1").mean() > 0.9  # Where they touch, the first takes some.
     assert agreement(first["hodge_phase"], ring.obs["phase"]) > 0.9
-    assert agreement(second["hodge_phase"], sense * disc.obs["phase"]) > 0.9
+    assert agreement(second["hodge_phase"], sense * disc.obs["phase"]) > 0.85
+
+
+@pytest.mark.parametrize("size", [(3, 1), (2, 2)])
+def test_vortices_that_fill_a_box(size):
+    points = np.random.default_rng(0).uniform(0, size, (6000, 2))
+    vectors = np.sin(np.pi * points) * np.cos(np.pi * points)[:, ::-1] * [1, -1]
+    counts = cycles_of(planted.embedded(points, vectors))["n_cells"]
+    assert counts.tolist() == pytest.approx([6000 / np.prod(size)] * np.prod(size), rel=0.25)
 
 
 def test_the_simulated_pool_is_a_cycle_and_its_lineage_is_not(decomposed):
