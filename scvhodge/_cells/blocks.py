@@ -50,8 +50,10 @@ def is_lazy(matrix: Matrix) -> bool:
 
 def per_gene(matrix: Matrix, weights: Sparse, finish: Callable[[Averages], Floats]) -> Floats:
     """Average each gene under rows of weights, and reduce that to figures on a last, gene axis."""
-    blocks = [block for _, block in _averaged(matrix, weights, finish, variance=True)]
-    return np.concatenate(_compute(blocks) if is_lazy(matrix) else blocks, axis=-1)
+    if is_lazy(matrix):
+        lazy, reads = _lazy_averages(matrix, weights, finish, variance=True)
+        return np.concatenate(_compute([block for _, block in lazy], reads), axis=-1)
+    return np.concatenate([b for _, b in _averages(matrix, weights, finish, variance=True)], -1)
 
 
 def per_cell(
@@ -62,12 +64,11 @@ def per_cell(
     All of `spread` have one pattern, in which a row is empty or has a fixed number of entries,
     and rows that begin in the same column have the same columns.
     """
-    blocks = _averaged(matrix, weights, finish, variance=False)
     if is_lazy(matrix):
-        gene_blocks = list(blocks)
+        gene_blocks = _lazy_averages(matrix, weights, finish, variance=False)[0]
         return [_lazy_product(s, gene_blocks, _slices(matrix.chunks[0])) for s in spread]
     outputs = [np.zeros(matrix.shape, dtype=np.float32) for _ in spread]
-    for genes, values in blocks:
+    for genes, values in _averages(matrix, weights, finish, variance=False):
         _multiply([(s, out[:, genes]) for s, out in zip(spread, outputs, strict=True)], values)
     return outputs
 
@@ -107,7 +108,7 @@ def _in_threads(work: Callable[[slice], T], steps: list[slice], label: str) -> I
 def columns(matrix: Matrix, cells: Ints, genes: Ints) -> Floats:
     """Return a few genes of some cells as a dense array. `cells` must be ascending."""
     if is_lazy(matrix):
-        return _dense(_compute([matrix[:, genes]])[0])[cells]
+        return _dense(_compute([matrix[:, genes]], [])[0])[cells]
     parts = []
     for rows in _even_slices(*matrix.shape):
         wanted = cells[slice(*np.searchsorted(cells, [rows.start, rows.stop]))]
@@ -128,23 +129,35 @@ def _even_slices(length: int, breadth: int) -> list[slice]:
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 
 
-def _averaged(
-    matrix: Matrix, weights: Sparse, finish: Callable[[Averages], Floats], *, variance: bool
-) -> Iterator[tuple[slice, Any]]:
-    """Yield each block of genes with its finished averages, which are lazy for a Dask array."""
+def _by_cell(weights: Sparse) -> tuple[Sparse, Floats]:
+    """Return the weights in a form that slices by cell, and each row's total."""
     weights = sparse.csc_array(weights, copy=True)
     weights.eliminate_zeros()  # A cell without weight must not bring in its NaN.
-    totals = weights.sum(axis=1)
-    if is_lazy(matrix):
-        delayed = _imports.load("dask").delayed
-        parts = [_constant(weights[:, cells]) for cells in _slices(matrix.chunks[0])]
-        finish = _constant(finish)
-        for genes, chunks in zip(_slices(matrix.chunks[1]), matrix.to_delayed().T, strict=True):
-            sums = [delayed(_sums)(w, x, variance) for w, x in zip(parts, chunks, strict=True)]
-            while len(sums) > 1:
-                sums = [delayed(_add)(*sums[i : i + _FAN_IN]) for i in range(0, len(sums), _FAN_IN)]
-            yield genes, delayed(_finish)(sums[0], totals, finish)
-        return
+    return weights, weights.sum(axis=1)
+
+
+def _lazy_averages(
+    matrix: Matrix, weights: Sparse, finish: Callable[[Averages], Floats], *, variance: bool
+) -> tuple[list[tuple[slice, Any]], list[Any]]:
+    """Return each block of genes with its lazy averages, and a tiny task after each read."""
+    delayed, (weights, totals) = _imports.load("dask").delayed, _by_cell(weights)
+    parts = [_constant(weights[:, cells]) for cells in _slices(matrix.chunks[0])]
+    finish, blocks = _constant(finish), []
+    reads: list[Any] = []
+    for genes, chunks in zip(_slices(matrix.chunks[1]), matrix.to_delayed().T, strict=True):
+        sums = [delayed(_sums)(w, x, variance) for w, x in zip(parts, chunks, strict=True)]
+        reads += map(delayed(len), sums)
+        while len(sums) > 1:
+            sums = [delayed(_add)(*sums[i : i + _FAN_IN]) for i in range(0, len(sums), _FAN_IN)]
+        blocks.append((genes, delayed(_finish)(sums[0], totals, finish)))
+    return blocks, reads
+
+
+def _averages(
+    matrix: Matrix, weights: Sparse, finish: Callable[[Averages], Floats], *, variance: bool
+) -> Iterator[tuple[slice, Floats]]:
+    """Yield each block of genes with its finished averages."""
+    weights, totals = _by_cell(weights)
     for genes in _even_slices(matrix.shape[1], weights.shape[0]):
         total: _Sums = (0, 0, 0)
         steps = _even_slices(matrix.shape[0], genes.stop - genes.start)
@@ -220,8 +233,8 @@ def _lazy_product(
     return da.block(blocks)
 
 
-def _compute(lazy: list[Any]) -> list[Any]:
-    """Compute with a progress bar, on a cluster if there is one."""
+def _compute(lazy: list[Any], milestones: list[Any]) -> list[Any]:
+    """Compute with a progress bar. On a cluster, that counts the results and the `milestones`."""
     dask = _imports.load("dask")
     if not _report.shows_progress():
         return list(dask.compute(*lazy))
@@ -231,10 +244,10 @@ def _compute(lazy: list[Any]) -> list[Any]:
         bar = _imports.load("tqdm.dask").TqdmCallback
         with bar(desc="Reading expression", delay=_report.PROGRESS_DELAY, leave=False):
             return list(dask.compute(*lazy))
-    distributed, persisted = _imports.load("distributed"), dask.persist(*lazy)
+    distributed, persisted = _imports.load("distributed"), dask.persist(*lazy, *milestones)
     futures = distributed.futures_of(persisted, client)
     for _ in _report.progress(
         distributed.as_completed(futures), "Reading expression", len(futures)
     ):
         pass
-    return list(dask.compute(*persisted))
+    return list(dask.compute(*persisted[: len(lazy)]))

@@ -119,25 +119,22 @@ class EddySearch:
     def _side_of_waist(self, region: Bools, flux: Floats) -> Bools | None:
         """Find a plane through the region that little rotation crosses, and mark one side."""
         centred = self._steps - self._steps[region].mean(axis=0)
-        edges = region[self._tails] & region[self._heads]
+        own, within = centred[region], region[self._tails] & region[self._heads]
+        carried = (centred[self._heads] - centred[self._tails]) * (flux * within)[:, None]
+        currents = (abs(self._support.d(0)).T @ carried)[region]
         narrowest, side = _WAIST, None
-        *thin, second, first = np.linalg.eigh(centred[region].T @ centred[region])[1].T
+        *thin, second, first = np.linalg.eigh(own.T @ own)[1].T
         angles = np.linspace(0, np.pi, _DIRECTIONS, endpoint=False)
         for axis in [*thin, *(np.cos(a) * first + np.sin(a) * second for a in angles)]:
-            along = centred @ axis
-            slab = np.floor(along - along[region].min()).astype(int)
-            # The flow along the axis at each vertex of the region, added up by slab without sign.
-            step = (along[self._heads] - along[self._tails]) * flux * edges
-            through = sum(np.bincount(end, step, len(along)) for end in (self._tails, self._heads))
-            crossing = np.convolve(np.bincount(slab[region], np.abs(through)[region]), [1, 2, 1])[
-                1:-1
-            ]
+            along = own @ axis
+            slabs = np.bincount((along - along.min()).astype(int), np.abs(currents @ axis))
+            crossing = np.convolve(slabs, [1, 2, 1])[1:-1]
             peaks = np.minimum(
                 np.maximum.accumulate(crossing), np.maximum.accumulate(crossing[::-1])[::-1]
             )
             dips = np.where(peaks > 0.25 * crossing.max(), crossing / (peaks + 1e-300), 1)
             if dips.min() < narrowest:
-                narrowest, side = dips.min(), slab <= dips.argmin()
+                narrowest, side = dips.min(), centred @ axis < along.min() + dips.argmin() + 1
         return side
 
     def _with_pockets(self, region: Bools, allowed: Bools) -> Bools:

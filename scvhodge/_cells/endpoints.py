@@ -1,12 +1,10 @@
 """The sources and sinks of the gradient flow, as regions of cells."""
 
-from itertools import product
-
 import numpy as np
 
 from scvhodge._cells.flow import Flow
 from scvhodge._types import Floats, Ints
-from scvhodge.dec._lattice import numbered
+from scvhodge.dec._lattice import block_offsets, neighbours
 
 #: A peak must stand this far above the pass to a higher one, in pseudotime.
 _PROMINENCE = 0.03
@@ -55,15 +53,12 @@ def _runs_on(cell: int, points: Floats, height: Floats, pieces: Ints, group: Int
 
 def _basins(flow: Flow, height: Floats, cells: Floats) -> Ints:
     """Give each vertex with cells the prominent peak that it lies under, by flooding downwards."""
-    numbers = np.pad(numbered(flow.support), 2, constant_values=-1)
-    strides = np.array(numbers.strides) // numbers.itemsize
     # Two steps' reach keeps a sparse stretch of cells connected.
-    offsets = np.array(list(product(range(-2, 3), repeat=flow.grid.ndim))) @ strides
-    here, flat = np.flatnonzero(numbers >= 0), numbers.ravel()
+    near = neighbours(flow.support, flow.support, block_offsets(flow.grid.ndim, 2))
     peak = np.full(len(height) + 1, -1)  # The last entry answers for vertices off the support.
     for vertex in sorted(np.flatnonzero(cells > 0), key=lambda v: -height[v]):
-        near = np.unique(peak[flat[here[vertex] + offsets]])
-        around = [p for p in near if p >= 0 and flow.piece[p] == flow.piece[vertex]]
+        peaks = np.unique(peak[near[vertex]])
+        around = [p for p in peaks if p >= 0 and flow.piece[p] == flow.piece[vertex]]
         peak[vertex] = highest = max(around, key=height.__getitem__, default=vertex)
         for other in around:
             if other != highest and height[other] - height[vertex] < _PROMINENCE:

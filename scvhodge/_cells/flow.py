@@ -15,7 +15,7 @@ from scvhodge._errors import InputError
 from scvhodge._report import logger
 from scvhodge._types import COMPONENTS, FIELDS, METHODS, Bools, Floats, Ints, Method, Sparse
 from scvhodge.dec._grid import interpolation, positions, restrict
-from scvhodge.dec._lattice import numbered
+from scvhodge.dec._lattice import neighbours, numbered
 from scvhodge.dec._transfer import vertex_vectors
 
 _MIN_RESOLUTION = 10
@@ -102,11 +102,9 @@ class Flow:
     def divergence_and_curl(self) -> tuple[Floats, Floats]:
         """Differentiate the field at the supported vertices. In 3D the curl is a magnitude."""
         total, ndim = self.field("total"), self.grid.ndim
-        numbers = np.pad(self._numbers, 1, constant_values=-1)
-        here, own = np.flatnonzero(numbers >= 0), np.arange(len(total))
-        slopes = []
-        for stride in np.array(numbers.strides) // numbers.itemsize:
-            low, high = (numbers.ravel()[here + step] for step in (-stride, stride))
+        own, slopes = np.arange(len(total)), []
+        for step in np.eye(ndim, dtype=int):
+            low, high = neighbours(self.support, self.support, np.array([-step, step])).T
             steps = (low >= 0).astype(float) + (high >= 0)
             change = total[np.where(high < 0, own, high)] - total[np.where(low < 0, own, low)]
             slopes.append(change / (self.grid.spacing * steps[:, None]))

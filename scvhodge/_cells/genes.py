@@ -7,7 +7,6 @@ expression to bin it and one to write each layer.
 
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +17,7 @@ from scvhodge._cells.flow import Flow
 from scvhodge._types import Bools, Floats, Sparse
 from scvhodge.dec import Grid
 from scvhodge.dec._grid import corners, rows_to_sparse
+from scvhodge.dec._lattice import block_offsets, neighbours, numbered
 
 #: Directions in which cells spread less than this, in squared lattice steps, get a damped slope.
 _THIN = 0.02
@@ -33,25 +33,22 @@ class Jacobian:
         ndim = flow.grid.ndim
         coarsest = flow.grid.spacing * (len(flow.piece) / _MAX_VERTICES[ndim]) ** (1 / ndim)
         step = max(flow.bandwidth, coarsest)
-        # Two spare layers of vertices keep every stencil on the lattice.
-        origin = np.array(flow.grid.origin) - 2 * step
-        shape = (np.array(flow.grid.shape) * flow.grid.spacing / step).astype(int) + 6
+        origin = np.array(flow.grid.origin)
+        shape = (np.array(flow.grid.shape) * flow.grid.spacing / step).astype(int) + 2
         index, weights = corners(Grid(tuple(origin), step, tuple(shape)), points)
         index, self._weights = index[inside], weights[inside]
-        used = np.flatnonzero(np.bincount(index.ravel()))
-        numbers = np.full(shape.prod(), -1, dtype=np.int32)
-        numbers[used] = np.arange(len(used))
-        self._index, self._inside, self._size = numbers[index], inside, len(used)
+        used = np.bincount(index.ravel(), minlength=shape.prod()).reshape(shape) > 0
+        self._index, self._inside = numbered(used).ravel()[index], inside
+        self._size = int(np.count_nonzero(used))
 
-        binning = rows_to_sparse(self._index, self._weights, len(used)).T
+        binning = rows_to_sparse(self._index, self._weights, self._size).T
         #: Weights from all cells to the lattice's vertices.
         self.binning: Sparse = self._to_all_cells(binning.T).T
         mass = binning.sum(axis=1)
         centroids = binning @ ((points[inside] - origin) / step) / np.maximum(mass, 1e-300)[:, None]
 
-        offsets = np.array(list(product((-1, 0, 1), repeat=ndim)))
-        strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
-        near = numbers[used[:, None] + offsets @ strides]
+        offsets = block_offsets(ndim, 1)
+        near = neighbours(used, used, offsets)
         kernel = np.where(near >= 0, mass[near], 0) * 0.5 ** np.abs(offsets).sum(axis=1)
         kernel /= np.maximum(kernel.sum(axis=1, keepdims=True), 1e-300)
         # Regress the vertices' mean expression on their cells' mean position, which is exact
@@ -62,7 +59,7 @@ class Jacobian:
         rows = np.einsum("vab,vk,vkb->vak", inverse, kernel, x) / step
         #: From the vertices' mean expression to slopes, a row per vertex and axis.
         self.slopes: Sparse = rows_to_sparse(
-            np.repeat(np.maximum(near, 0), ndim, axis=0), rows, len(used)
+            np.repeat(np.maximum(near, 0), ndim, axis=0), rows, self._size
         )
 
     def along(self, vectors: Floats) -> Sparse:

@@ -7,8 +7,6 @@ are accurate. With p the projection on range(E) + N and h that on N, the parts o
 are p - h, h and A - p, and they are orthogonal because the spaces are nested.
 """
 
-from itertools import product
-
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse import linalg
@@ -16,7 +14,7 @@ from scipy.sparse import linalg
 from scvhodge._types import Bools, Floats, Sparse
 from scvhodge.dec._domain import Domain
 from scvhodge.dec._grid import rows_to_sparse
-from scvhodge.dec._lattice import any_corner, numbered
+from scvhodge.dec._lattice import any_corner, block_offsets, neighbours
 from scvhodge.dec._solvers import (
     DIRECT_LIMIT,
     conjugate_gradients,
@@ -103,10 +101,9 @@ def _extension(domain: Domain) -> tuple[Sparse, Bools]:
     on_rim = rim[supported]
     n_interior = int(np.count_nonzero(~on_rim))
 
-    offsets = np.array([o for o in product(range(-2, 3), repeat=ndim) if np.dot(o, o) < _REACH**2])
-    numbers = np.pad(numbered(supported & ~rim), 2, constant_values=-1)
-    strides = np.array(numbers.strides) // numbers.itemsize
-    near = numbers.ravel()[np.flatnonzero(np.pad(rim, 2))[:, None] + offsets @ strides]
+    offsets = block_offsets(ndim, int(_REACH))
+    offsets = offsets[np.linalg.norm(offsets, axis=1) < _REACH]
+    near = neighbours(supported & ~rim, rim, offsets)
 
     # The appended entries stand for "no interior vertex here".
     same_piece = np.append(pieces[~on_rim], -1)[near] == pieces[on_rim, None]

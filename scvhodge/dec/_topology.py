@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from scvhodge._types import Bools, Ints
-from scvhodge.dec._lattice import any_corner, kinds
+from scvhodge.dec._lattice import any_corner, block_offsets, kinds
 
 
 def label_pieces(mask: Bools) -> tuple[Ints, int]:
@@ -53,7 +53,7 @@ def deform(start: Bools, target: Bools) -> Bools:
     Voxels flip one parity class at a time, so no two that flip together are neighbours.
     """
     mask = start.copy()
-    offsets = np.array(list(product((-1, 0, 1), repeat=mask.ndim)))
+    offsets = block_offsets(mask.ndim, 1)
     moved = True
     while moved:
         moved = False

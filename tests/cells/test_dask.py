@@ -9,6 +9,7 @@ from distributed import Client, LocalCluster
 from scipy import sparse
 
 import scvhodge as svh
+from scvhodge import _report
 from scvhodge._store import files
 from scvhodge._types import COMPONENTS
 
@@ -77,6 +78,13 @@ def test_anndatas_lazy_reader(client, simulation, tmp_path, convert):
         lazy = anndata.experimental.read_lazy(tmp_path / "a.zarr")
     assert_matches(run_all(lazy), run_all(simulation))
     assert svh.pl.decomposition(lazy, color="clusters", show=False) is not None
+
+
+def test_progress_on_a_cluster_counts_chunks(client, decomposed, monkeypatch, capsys):
+    monkeypatch.setattr(_report, "PROGRESS_DELAY", 0)
+    lazy = with_expression(decomposed, da.from_array(decomposed.layers["Ms"], (200, -1)))
+    svh.tl.rank_genes(lazy, component="gradient")
+    assert "/11 " in capsys.readouterr().err
 
 
 def test_a_lost_worker_changes_nothing(client, simulation, tmp_path):
