@@ -20,6 +20,8 @@ from scvhodge._types import COMPONENTS, FIELDS, SHARES, Bools, Floats, Ints, Met
 MAX_PERMUTATIONS = 10_000
 #: Where a sample has no cells, its field falls back on the pooled one with this weight, in cells.
 _PRIOR = 0.5
+#: The most that a sparse condition widens the bandwidth, since the grid stays as fine as it was.
+_WIDEST = 3
 _MEMBERSHIP = np.array([[part in FIELDS[name] for name in SHARES] for part in COMPONENTS])
 
 
@@ -38,7 +40,8 @@ def shared_region(flow: Flow, points: Floats, condition: Ints, settings: Setting
     clouds = [points[condition == c] for c in range(condition.max() + 1)]
     bandwidth = flow.bandwidth
     if settings.bandwidth is None:
-        bandwidth = max(bandwidth, *map(choose_bandwidth, clouds))
+        wanted = max(map(choose_bandwidth, clouds))
+        bandwidth = min(max(bandwidth, wanted), _WIDEST * bandwidth)
     level_set = flow.level_set
     for cloud in clouds:
         raster = Raster(flow.grid, cloud, bandwidth)

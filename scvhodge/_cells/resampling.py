@@ -8,6 +8,7 @@ import pandas as pd
 from scvhodge._cells.cycles import find_cycles
 from scvhodge._cells.flow import Flow, Settings, fit_flow
 from scvhodge._cells.ordering import order_cells
+from scvhodge._errors import InputError
 from scvhodge._types import Bools, Floats, Ints, Sparse
 
 #: The factors on the bandwidth that are tried.
@@ -49,7 +50,13 @@ def repeat(
     rng: np.random.Generator,
 ) -> Repeat:
     """Decompose some of the cells, order all of them, and look for cycles."""
-    fit = fit_flow(points[cells], vectors[cells], settings)
+    try:
+        fit = fit_flow(points[cells], vectors[cells], settings)
+    except InputError as error:
+        raise InputError(
+            f"The result is too fragile to resample: a repeat on {len(cells)} of its cells could "
+            f"not be decomposed. Use more cells or a larger bandwidth. The cause: {error}"
+        ) from error
     held = cells[fit.inside]
     cycles = find_cycles(fit.flow, fit.domain, points[held], vectors[held], rng, _PATIENCE)
     pseudotime = order_cells(fit.flow, fit.flow.sampler(points), graph).pseudotime

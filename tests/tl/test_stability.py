@@ -40,3 +40,10 @@ def test_a_small_hole_does_not_persist():
 def test_too_few_cells():
     with pytest.raises(svh.InputError, match="too few cells"):
         svh.tl.stability(decompose(planted.cycle(0, 50, inner=0)))
+
+
+def test_a_result_that_rests_on_one_cell_is_called_fragile():
+    adata = planted.cycle(0, 200, inner=0)
+    adata.obsm["velocity_umap"][1:] = 0
+    with pytest.raises(svh.InputError, match="too fragile"):
+        svh.tl.stability(decompose(adata))
