@@ -12,6 +12,8 @@ from scvhodge.datasets import _planted as planted
 from scvhodge.datasets._scores import PROLIFERATION, agreement, stage_correlation
 from scvhodge.dec._gallery import radius, turn
 
+_PSEUDOTIMES = ("hodge_pseudotime", "velocity_pseudotime")
+
 
 def _cycles(adata, **options):
     svh.tl.decompose(adata, layers=False, **options)
@@ -19,23 +21,50 @@ def _cycles(adata, **options):
     return svh.get.cycles(adata)
 
 
-def _with_both_pseudotimes(adata, **graph_options):
+def _add_pseudotimes(adata):
+    """Compute both from the velocity graph, replacing any embedded velocity that came before."""
+    basis = "umap" if "X_umap" in adata.obsm else "layout"
+    with _imports.quiet_scvelo() as scvelo:
+        scvelo.tl.velocity_embedding(adata, basis=basis)
+        scvelo.tl.velocity_pseudotime(adata)
+    svh.tl.decompose(adata, basis=basis, layers=False)
+
+
+def _both_scored(adata, score, **graph_options):
+    """Give each pseudotime's median score and range over jittered graphs, and the cycle's support.
+
+    scVelo picks its root among nearly tied cells, so that a single run depends on rounding.
+    """
     with _imports.quiet_scvelo() as scvelo:
         scvelo.tl.velocity_graph(adata, n_jobs=1, show_progress_bar=False, **graph_options)
-        if "X_umap" in adata.obsm:
-            scvelo.tl.velocity_embedding(adata, basis="umap")
-        scvelo.tl.velocity_pseudotime(adata)
-    support = _cycles(adata)["support"]
+    rng, scores = np.random.default_rng(0), []
+    for _ in range(20):
+        jittered = adata.copy()
+        weights = jittered.uns["velocity_graph"].data
+        weights *= rng.normal(1, 1e-4, len(weights))
+        _add_pseudotimes(jittered)
+        scores.append([score(jittered, column) for column in _PSEUDOTIMES])
+    _add_pseudotimes(adata)
+    ranges = [f"{np.median(s):.3f} ({s.min():.3f} to {s.max():.3f})" for s in np.transpose(scores)]
+    return [*ranges, _best_support(adata)]
+
+
+def _best_support(adata, **options):
+    support = _cycles(adata, **options)["support"]
     return f"{support.max():.1f}" if len(support) else "no cycle"
+
+
+def _time_correlation(simulation, column):
+    lineage = simulation.obs.query("true_time > 0")
+    return spearmanr(lineage[column], lineage["true_time"], nan_policy="omit")[0]
 
 
 def ordering():
     """Tabulate pseudotime against stage, beside scVelo's wherever there is a velocity graph."""
-    rows, both = [], ("hodge_pseudotime", "velocity_pseudotime")
+    rows = []
     for name, basis in (("pancreas", "umap"), ("pancreas", "umap3d"), ("pancreas_gap", "umap")):
         adata = real(name)
-        support = _cycles(adata, basis=basis)["support"]
-        cycle = f"{support.max():.1f}" if len(support) else "no cycle"
+        cycle = _best_support(adata, basis=basis)
         rows.append([f"`{name}`, {basis}", f"{stage_correlation(adata):.3f}", "no graph", cycle])
     prepared = svh.datasets.pancreas(data_file("pancreas_counts.h5ad"))
     for min_r2, stabilized in ((0.01, False), (0.01, True), (0.2, True), (0.4, True), (0.3, True)):
@@ -43,22 +72,18 @@ def ordering():
         del counts.var["velocity_genes"]
         with _imports.quiet_scvelo() as scvelo:
             scvelo.tl.velocity(counts, mode="deterministic", min_r2=min_r2)
-        cycle = _with_both_pseudotimes(counts, sqrt_transform=stabilized)
         name = f"From counts, `min_r2={min_r2}`, `sqrt_transform={stabilized}`"
-        rows.append([name, *(f"{stage_correlation(counts, c):.3f}" for c in both), cycle])
+        rows.append([name, *_both_scored(counts, stage_correlation, sqrt_transform=stabilized)])
 
     simulation, scanpy = svh.datasets.simulate(), _imports.load("scanpy")
     scanpy.pp.pca(simulation, n_comps=20)
     scanpy.pp.neighbors(simulation, n_neighbors=30, method="gauss", transformer="sklearn")
-    cycle = _with_both_pseudotimes(simulation)
-    lineage = simulation.obs.query("true_time > 0")
-    scores = (spearmanr(lineage[c], lineage["true_time"], nan_policy="omit")[0] for c in both)
-    rows.append(["The simulation's lineage", *(f"{score:.3f}" for score in scores), cycle])
+    rows.append(["The simulation's lineage", *_both_scored(simulation, _time_correlation)])
     write_table("ordering", ["Data", "scvhodge", "scVelo", "Cycle's support"], rows)
 
     axes = plt.subplots(2, 2, figsize=(10, 5.4), layout="constrained")[1]
     for row, adata in zip(axes, (counts, simulation), strict=True):
-        for ax, column, label in zip(row, both, ("scvhodge", "scVelo"), strict=True):
+        for ax, column, label in zip(row, _PSEUDOTIMES, ("scvhodge", "scVelo"), strict=True):
             svh.pl.domain(adata, color=column, ax=ax).set_title(label)
     write_figure("ordering", 90)
 
