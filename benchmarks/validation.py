@@ -21,16 +21,15 @@ def _cycles(adata, **options):
     return svh.get.cycles(adata)
 
 
-def _add_pseudotimes(adata):
+def _add_pseudotimes(adata, basis):
     """Compute both from the velocity graph, replacing any embedded velocity that came before."""
-    basis = "umap" if "X_umap" in adata.obsm else "layout"
     with _imports.quiet_scvelo() as scvelo:
         scvelo.tl.velocity_embedding(adata, basis=basis)
         scvelo.tl.velocity_pseudotime(adata)
     svh.tl.decompose(adata, basis=basis, layers=False)
 
 
-def _both_scored(adata, score, **graph_options):
+def _both_scored(adata, basis, score, **graph_options):
     """Give each pseudotime's median score and range over jittered graphs, and the cycle's support.
 
     scVelo picks its root among nearly tied cells, so that a single run depends on rounding.
@@ -42,15 +41,16 @@ def _both_scored(adata, score, **graph_options):
         jittered = adata.copy()
         weights = jittered.uns["velocity_graph"].data
         weights *= rng.normal(1, 1e-4, len(weights))
-        _add_pseudotimes(jittered)
+        _add_pseudotimes(jittered, basis)
         scores.append([score(jittered, column) for column in _PSEUDOTIMES])
-    _add_pseudotimes(adata)
+    _add_pseudotimes(adata, basis)
     ranges = [f"{np.median(s):.3f} ({s.min():.3f} to {s.max():.3f})" for s in np.transpose(scores)]
     return [*ranges, _best_support(adata)]
 
 
-def _best_support(adata, **options):
-    support = _cycles(adata, **options)["support"]
+def _best_support(decomposed):
+    svh.tl.cycles(decomposed)
+    support = svh.get.cycles(decomposed)["support"]
     return f"{support.max():.1f}" if len(support) else "no cycle"
 
 
@@ -64,7 +64,8 @@ def ordering():
     rows = []
     for name, basis in (("pancreas", "umap"), ("pancreas", "umap3d"), ("pancreas_gap", "umap")):
         adata = real(name)
-        cycle = _best_support(adata, basis=basis)
+        svh.tl.decompose(adata, basis=basis, layers=False)
+        cycle = _best_support(adata)
         rows.append([f"`{name}`, {basis}", f"{stage_correlation(adata):.3f}", "no graph", cycle])
     prepared = svh.datasets.pancreas(data_file("pancreas_counts.h5ad"))
     for min_r2, stabilized in ((0.01, False), (0.01, True), (0.2, True), (0.4, True), (0.3, True)):
@@ -73,12 +74,14 @@ def ordering():
         with _imports.quiet_scvelo() as scvelo:
             scvelo.tl.velocity(counts, mode="deterministic", min_r2=min_r2)
         name = f"From counts, `min_r2={min_r2}`, `sqrt_transform={stabilized}`"
-        rows.append([name, *_both_scored(counts, stage_correlation, sqrt_transform=stabilized)])
+        scored = _both_scored(counts, "umap", stage_correlation, sqrt_transform=stabilized)
+        rows.append([name, *scored])
 
     simulation, scanpy = svh.datasets.simulate(), _imports.load("scanpy")
     scanpy.pp.pca(simulation, n_comps=20)
     scanpy.pp.neighbors(simulation, n_neighbors=30, method="gauss", transformer="sklearn")
-    rows.append(["The simulation's lineage", *_both_scored(simulation, _time_correlation)])
+    scored = _both_scored(simulation, "layout", _time_correlation)
+    rows.append(["The simulation's lineage", *scored])
     write_table("ordering", ["Data", "scvhodge", "scVelo", "Cycle's support"], rows)
 
     axes = plt.subplots(2, 2, figsize=(10, 5.4), layout="constrained")[1]
