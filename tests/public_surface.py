@@ -70,7 +70,11 @@ def flags():
 
 if __name__ == "__main__":
     sections = []
-    for title, entries in {"signatures": signatures(), "errors": errors(), "flags": flags()}.items():
+    for title, entries in {
+        "signatures": signatures(),
+        "errors": errors(),
+        "flags": flags(),
+    }.items():
         lines = [f"    {json.dumps(name)}: {json.dumps(value)}" for name, value in entries.items()]
         sections.append(f'  "{title}": {{\n' + ",\n".join(lines) + "\n  }")
     Path(sys.argv[1]).write_text("{\n" + ",\n".join(sections) + "\n}\n", encoding="utf-8")

@@ -9,14 +9,16 @@ import pytest
 import scvhodge as svh
 from scvhodge import _report
 
+#: The layers, from the bottom up. Each imports only from those before it.
+LAYERS = [["dec"], ["_flow"], ["_genes"], ["_analyses"], ["_store"], ["tl", "get", "pl"]]
 #: What each subpackage must not import.
 FORBIDDEN = {
-    "dec": ["_cells", "_store", "tl", "get", "pl", "datasets", "anndata", "matplotlib"],
-    "_cells": ["_store", "tl", "get", "pl", "datasets", "anndata", "matplotlib"],
-    "_store": ["tl", "get", "pl", "datasets", "matplotlib"],
-    "tl": ["get", "pl", "cli"],
-    "get": ["tl", "pl", "cli"],
-    "pl": ["tl", "get", "cli"],
+    package: {name for above in LAYERS[level:] for name in above if name != package}
+    | {"datasets", "cli"}
+    | ({"anndata"} if level < LAYERS.index(["_store"]) else set())
+    | ({"matplotlib"} if package != "pl" else set())
+    for level, packages in enumerate(LAYERS)
+    for package in packages
 }
 
 

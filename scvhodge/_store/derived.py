@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from scvhodge._cells.cycles import Cycle, find_cycles
-from scvhodge._cells.phase import cycle_phase
+from scvhodge._analyses.cycles import Cycle, find_cycles
+from scvhodge._analyses.phase import cycle_phase
 from scvhodge._checks import check_choice
 from scvhodge._errors import MissingKeyError, StaleResultError
 from scvhodge._store.inputs import labels

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from anndata import AnnData
 
-from scvhodge._cells.scale import MIN_CELLS
 from scvhodge._errors import InputError
+from scvhodge._flow.scale import MIN_CELLS
 from scvhodge._report import warn
 from scvhodge._store.inputs import labels
 from scvhodge._types import Bools, Ints

@@ -6,9 +6,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from scvhodge._cells.blocks import Matrix, is_lazy
 from scvhodge._checks import check_choice
 from scvhodge._errors import InputError, MissingKeyError
+from scvhodge._genes.blocks import Matrix, is_lazy
 from scvhodge._report import warn
 from scvhodge._types import COMPONENTS, FIELDS
 

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from scvhodge._cells.scale import bounds
 from scvhodge._errors import InputError
+from scvhodge._flow.scale import bounds
 from scvhodge._store.result import Result
 from scvhodge._types import Floats
 from scvhodge.dec._grid import positions

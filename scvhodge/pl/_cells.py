@@ -13,9 +13,9 @@ from matplotlib.colors import CenteredNorm, Normalize, to_rgba, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from scvhodge._cells import blocks
-from scvhodge._cells.scale import subsample
 from scvhodge._errors import MissingKeyError
+from scvhodge._flow.scale import subsample
+from scvhodge._genes import blocks
 from scvhodge._store.inputs import obs_column
 from scvhodge._store.result import Result
 from scvhodge._types import Floats, Ints

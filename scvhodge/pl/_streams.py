@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
-from scvhodge._cells.flow import Flow
-from scvhodge._cells.scale import subsample
+from scvhodge._flow.flow import Flow
+from scvhodge._flow.scale import subsample
 from scvhodge._store.result import Result
 from scvhodge._types import Bools, Floats
 

@@ -5,7 +5,7 @@ from functools import cache
 from matplotlib import font_manager
 from matplotlib.text import Text
 
-from scvhodge._cells.flow import Flow
+from scvhodge._flow.flow import Flow
 
 PLAIN_NAMES = {
     "total": "Velocity",

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._cells.comparison import SampleFields, shared_region
-from scvhodge._cells.scale import MIN_CELLS
+from scvhodge._analyses.comparison import SampleFields, shared_region
 from scvhodge._errors import InputError
+from scvhodge._flow.scale import MIN_CELLS
 from scvhodge._report import logger, warn
 from scvhodge._store.design import Design, read_design
 from scvhodge._store.result import Result

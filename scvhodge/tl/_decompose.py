@@ -8,9 +8,9 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
-from scvhodge._cells.flow import Flow, Settings, fit_flow, read_fields
-from scvhodge._cells.genes import Jacobian, gene_layers
-from scvhodge._cells.ordering import Ordering, cycling_pieces, order_cells
+from scvhodge._analyses.ordering import Ordering, cycling_pieces, order_cells
+from scvhodge._flow.flow import Flow, Settings, fit_flow, read_fields
+from scvhodge._genes.jacobian import Jacobian, gene_layers
 from scvhodge._report import logger, warn
 from scvhodge._store import inputs
 from scvhodge._store.embedding import find_embedding

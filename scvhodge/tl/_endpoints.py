@@ -2,7 +2,7 @@
 
 from anndata import AnnData
 
-from scvhodge._cells.endpoints import extreme_regions
+from scvhodge._analyses.endpoints import extreme_regions
 from scvhodge._store.result import Result, numbered_categories
 from scvhodge._store.writing import Update
 

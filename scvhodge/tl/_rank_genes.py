@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._cells.genes import gene_change
-from scvhodge._cells.phase import periodicity
+from scvhodge._analyses.phase import periodicity
+from scvhodge._genes.jacobian import gene_change
 from scvhodge._store.derived import is_cyclic, main_cycle, phases
 from scvhodge._store.inputs import labels
 from scvhodge._store.result import Result

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._cells import resampling
-from scvhodge._cells.scale import MIN_CELLS
+from scvhodge._analyses import resampling
 from scvhodge._checks import check_integer
 from scvhodge._errors import InputError
+from scvhodge._flow.scale import MIN_CELLS
 from scvhodge._report import progress
 from scvhodge._store.derived import detect_cycles
 from scvhodge._store.inputs import neighbour_graph

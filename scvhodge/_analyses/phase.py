@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from scvhodge._cells import blocks
-from scvhodge._cells.blocks import Averages, Matrix
+from scvhodge._genes import blocks
+from scvhodge._genes.blocks import Averages, Matrix
 from scvhodge._types import Complexes, Floats, Ints, Sparse
 
 _BINS = 24

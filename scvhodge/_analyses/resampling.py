@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from scvhodge._cells.cycles import find_cycles
-from scvhodge._cells.flow import Flow, Settings, fit_flow
-from scvhodge._cells.ordering import order_cells
+from scvhodge._analyses.cycles import find_cycles
+from scvhodge._analyses.ordering import order_cells
 from scvhodge._errors import InputError
+from scvhodge._flow.flow import Flow, Settings, fit_flow
 from scvhodge._types import Bools, Floats, Ints, Sparse
 
 #: The factors on the bandwidth that are tried.

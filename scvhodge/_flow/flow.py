@@ -7,11 +7,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from scvhodge import dec
-from scvhodge._cells.outline import outline
-from scvhodge._cells.raster import Raster
-from scvhodge._cells.scale import MIN_CELLS, choose_bandwidth, choose_grid, far_cells
 from scvhodge._checks import check_choice, check_integer, check_positive
 from scvhodge._errors import InputError
+from scvhodge._flow.outline import outline
+from scvhodge._flow.raster import Raster
+from scvhodge._flow.scale import MIN_CELLS, choose_bandwidth, choose_grid, far_cells
 from scvhodge._report import logger
 from scvhodge._types import COMPONENTS, FIELDS, METHODS, Bools, Floats, Ints, Method, Sparse
 from scvhodge.dec._grid import interpolation, positions, restrict

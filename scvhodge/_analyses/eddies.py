@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from scvhodge._cells.flow import Flow
 from scvhodge._errors import SolverError
+from scvhodge._flow.flow import Flow
 from scvhodge._types import Bools, Complexes, Floats, Ints
 from scvhodge.dec import Domain
 from scvhodge.dec._cocycles import edge_ends

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from scvhodge._cells.eddies import EddySearch
-from scvhodge._cells.flow import Flow
-from scvhodge._cells.raster import Raster
+from scvhodge._analyses.eddies import EddySearch
+from scvhodge._flow.flow import Flow
+from scvhodge._flow.raster import Raster
 from scvhodge._types import Complexes, Floats, Ints
 from scvhodge.dec import Domain
 

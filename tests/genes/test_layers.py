@@ -8,7 +8,7 @@ from scipy import sparse
 
 import scvhodge as svh
 from scvhodge import _imports
-from scvhodge._cells import blocks
+from scvhodge._genes import blocks
 from scvhodge._types import COMPONENTS
 from scvhodge.dec._gallery import turn
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scvhodge._cells.flow import Flow
+from scvhodge._flow.flow import Flow
 from scvhodge._types import Floats, Ints
 from scvhodge.dec._lattice import block_offsets, neighbours
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from scvhodge._cells.raster import Raster
-from scvhodge._cells.scale import MIN_PIECE, subsample
+from scvhodge._flow.raster import Raster
+from scvhodge._flow.scale import MIN_PIECE, subsample
 from scvhodge._types import Bools, Floats
 from scvhodge.dec._topology import betti_numbers, label_gaps, label_pieces
 

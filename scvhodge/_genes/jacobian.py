@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from scvhodge._cells import blocks
-from scvhodge._cells.blocks import Averages, Matrix
-from scvhodge._cells.flow import Flow
+from scvhodge._flow.flow import Flow
+from scvhodge._genes import blocks
+from scvhodge._genes.blocks import Averages, Matrix
 from scvhodge._types import Bools, Floats, Sparse
 from scvhodge.dec import Grid
 from scvhodge.dec._grid import corners, rows_to_sparse

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import KDTree
 
-from scvhodge._cells.flow import Flow
+from scvhodge._flow.flow import Flow
 from scvhodge._types import Floats, Ints, Sparse
 from scvhodge.dec._grid import positions
 

@@ -1,0 +1,1 @@
+"""What is read from a flow. Nothing here knows AnnData or matplotlib."""

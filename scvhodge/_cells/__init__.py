@@ -1,1 +1,0 @@
-"""From points with vectors to a grid and back. Nothing here knows AnnData or matplotlib."""

@@ -1,0 +1,1 @@
+"""From cells to a decomposed field on a grid, and back. Nothing here knows AnnData."""

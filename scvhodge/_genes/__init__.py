@@ -1,0 +1,1 @@
+"""Cells x genes matrices of any kind, and how expression varies over the embedding."""
