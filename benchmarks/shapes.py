@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from scvhodge.dec._gallery import Problem, radius, tube, turn
+from groundtruth.gallery import Problem, radius, tube, turn
 
 
 def _near(curve, distance):

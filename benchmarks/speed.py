@@ -23,10 +23,10 @@ from scipy import sparse
 
 import scvhodge as svh
 from benchmarks.common import real, run, write_table
+from groundtruth import planted
+from groundtruth.gallery import PAPER, turn
 from scvhodge import _imports, dec
 from scvhodge._types import COMPONENTS
-from scvhodge.datasets import _planted as planted
-from scvhodge.dec._gallery import PAPER, turn
 
 HEADER = ["Measure", "Ours", "Against", "Ratio", "Target"]
 logging.getLogger("scvhodge").setLevel(logging.ERROR)

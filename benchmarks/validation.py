@@ -7,10 +7,10 @@ from scipy.stats import spearmanr
 
 import scvhodge as svh
 from benchmarks.common import data_file, real, run, write_figure, write_table
+from groundtruth import planted
+from groundtruth.gallery import radius, turn
+from groundtruth.scores import PROLIFERATION, agreement, stage_correlation
 from scvhodge import _imports
-from scvhodge.datasets import _planted as planted
-from scvhodge.datasets._scores import PROLIFERATION, agreement, stage_correlation
-from scvhodge.dec._gallery import radius, turn
 
 _PSEUDOTIMES = ("hodge_pseudotime", "velocity_pseudotime")
 

@@ -3,7 +3,7 @@ import pytest
 from helpers import decompose, unchanged
 
 import scvhodge as svh
-from scvhodge.datasets import _planted as planted
+from groundtruth import planted
 
 
 def compared(adata, **options):

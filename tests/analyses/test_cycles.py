@@ -4,9 +4,9 @@ from helpers import decompose
 from scipy.spatial.transform import Rotation
 
 import scvhodge as svh
-from scvhodge.datasets import _planted as planted
-from scvhodge.datasets._scores import agreement
-from scvhodge.dec._gallery import turn
+from groundtruth import planted
+from groundtruth.gallery import turn
+from groundtruth.scores import agreement
 
 
 def cycles_of(adata, **options):

@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 import scvhodge as svh
-from scvhodge.datasets import _planted as planted
-from scvhodge.datasets._scores import stage_correlation
+from groundtruth import planted
+from groundtruth.scores import stage_correlation
 
 
 def strips(*starts, lengths=None):

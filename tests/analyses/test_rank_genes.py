@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import scvhodge as svh
-from scvhodge.datasets._scores import PROLIFERATION, agreement
+from groundtruth.scores import PROLIFERATION, agreement
 
 
 def ranked(adata, component, **options):

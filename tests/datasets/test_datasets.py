@@ -5,9 +5,9 @@ import pytest
 from helpers import decompose
 
 import scvhodge as svh
+from groundtruth.scores import stage_correlation
 from scvhodge import _imports
 from scvhodge.datasets._kinetics import Genes, States
-from scvhodge.datasets._scores import stage_correlation
 
 
 def test_the_simulation_is_seeded():

@@ -3,9 +3,9 @@ import pytest
 from helpers import turned
 from scipy.spatial.transform import Rotation
 
+from groundtruth.gallery import PAPER, PAPER_ERRORS, ellipsoid, rectangle
 from scvhodge import dec
 from scvhodge._types import COMPONENTS, METHODS
-from scvhodge.dec._gallery import PAPER, PAPER_ERRORS, ellipsoid, rectangle
 
 TILT = Rotation.from_rotvec([0.4, -0.7, 0.2]).as_matrix()
 

@@ -4,10 +4,10 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from groundtruth.gallery import PAPER, Problem, radius, tube
 from scvhodge import InputError, SolverError, dec
 from scvhodge._types import COMPONENTS
 from scvhodge.dec import _paper, _solvers
-from scvhodge.dec._gallery import PAPER, Problem, radius, tube
 
 GRID = dec.Grid.from_box([-1.2, -1.2], [1.2, 1.2], 41)
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import special
 
+from groundtruth.gallery import Problem, arnold_frame, between_spheres, radius, shell_eigenvalues
 from scvhodge import InputError, dec
-from scvhodge.dec._gallery import Problem, arnold_frame, between_spheres, radius, shell_eigenvalues
 
 DISC = Problem(2, 1.1, lambda p: radius(p) - 1, {})
 

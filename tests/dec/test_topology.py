@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
+from groundtruth.gallery import Problem, between_spheres, radius, tube
 from scvhodge import dec
-from scvhodge.dec._gallery import Problem, between_spheres, radius, tube
 
 T = np.linspace(0, 2 * np.pi, 600)
 TREFOIL = np.stack(

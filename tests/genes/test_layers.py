@@ -7,10 +7,10 @@ from helpers import decompose
 from scipy import sparse
 
 import scvhodge as svh
+from groundtruth.gallery import turn
 from scvhodge import _imports
 from scvhodge._genes import blocks
 from scvhodge._types import COMPONENTS
-from scvhodge.dec._gallery import turn
 
 
 @pytest.mark.parametrize("ndim", [2, 3])

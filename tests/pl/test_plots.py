@@ -11,8 +11,8 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_hex
 
 import scvhodge as svh
+from groundtruth import planted
 from scvhodge._store.result import Result
-from scvhodge.datasets import _planted as planted
 from scvhodge.pl import _cells
 
 

@@ -4,10 +4,10 @@ import pytest
 from helpers import decompose, shares
 
 import scvhodge as svh
+from groundtruth import planted
+from groundtruth.gallery import radius, turn
+from groundtruth.scores import stage_correlation
 from scvhodge._types import COMPONENTS, FIELDS, METHODS
-from scvhodge.datasets import _planted as planted
-from scvhodge.datasets._scores import stage_correlation
-from scvhodge.dec._gallery import radius, turn
 
 
 @pytest.mark.parametrize(("basis", "least"), [("umap", 0.94), ("umap3d", 0.92)])

@@ -5,8 +5,8 @@ import pandas as pd
 from anndata import AnnData
 from scipy.spatial import KDTree
 
+from groundtruth.gallery import turn
 from scvhodge._types import Floats
-from scvhodge.dec._gallery import turn
 
 
 def embedded(points: Floats, vectors: Floats, **obs: object) -> AnnData:
