@@ -10,7 +10,15 @@ import scvhodge as svh
 from scvhodge import _report
 
 #: The layers, from the bottom up. Each imports only from those before it.
-LAYERS = [["dec"], ["_flow"], ["_genes"], ["_analyses"], ["_store"], ["tl", "get", "pl"]]
+LAYERS = [
+    ["dec"],
+    ["_flow"],
+    ["_genes"],
+    ["_analyses"],
+    ["_store"],
+    ["_derived"],
+    ["tl", "get", "pl"],
+]
 #: What each subpackage must not import.
 FORBIDDEN = {
     package: {name for above in LAYERS[level:] for name in above if name != package}

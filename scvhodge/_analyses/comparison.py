@@ -9,10 +9,12 @@ import numpy as np
 from scipy import special
 
 from scvhodge import dec
-from scvhodge._flow.flow import Flow, Settings, rasterize
+from scvhodge._flow.fit import rasterize
+from scvhodge._flow.flow import Flow
 from scvhodge._flow.outline import drop_islands, outline
 from scvhodge._flow.raster import Raster
 from scvhodge._flow.scale import choose_bandwidth
+from scvhodge._flow.settings import Settings
 from scvhodge._report import progress
 from scvhodge._types import COMPONENTS, FIELDS, SHARES, Bools, Floats, Ints, Method
 

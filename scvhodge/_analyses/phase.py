@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from scvhodge._genes import blocks
-from scvhodge._genes.blocks import Averages, Matrix
+from scvhodge._genes.averages import Averages, Matrix
 from scvhodge._types import Complexes, Floats, Ints, Sparse
 
 _BINS = 24

@@ -8,7 +8,9 @@ import pandas as pd
 from scvhodge._analyses.cycles import find_cycles
 from scvhodge._analyses.ordering import order_cells
 from scvhodge._errors import InputError
-from scvhodge._flow.flow import Flow, Settings, fit_flow
+from scvhodge._flow.fit import fit_flow
+from scvhodge._flow.flow import Flow
+from scvhodge._flow.settings import Settings
 from scvhodge._types import Bools, Floats, Ints, Sparse
 
 #: The factors on the bandwidth that are tried.

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._flow.scale import MIN_CELLS
-from scvhodge._genes.blocks import Matrix
+from scvhodge._genes.averages import Matrix
 from scvhodge._store.arrays import series
 from scvhodge._store.embedding import Embedding
 from scvhodge._types import Bools, Floats, Sparse

@@ -8,7 +8,8 @@ import numpy as np
 
 from scvhodge._checks import check_choice
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._genes.blocks import Matrix, is_lazy
+from scvhodge._genes.averages import Matrix
+from scvhodge._genes.lazy import is_lazy
 from scvhodge._report import warn
 from scvhodge._types import COMPONENTS, FIELDS
 

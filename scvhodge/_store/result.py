@@ -10,8 +10,9 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._errors import InputError, MissingKeyError, StaleResultError
-from scvhodge._flow.flow import Flow, Settings
-from scvhodge._genes.blocks import Matrix
+from scvhodge._flow.flow import Flow
+from scvhodge._flow.settings import Settings
+from scvhodge._genes.averages import Matrix
 from scvhodge._store.arrays import numeric_columns, series
 from scvhodge._store.embedding import Embedding
 from scvhodge._store.inputs import check_adata, find_expression

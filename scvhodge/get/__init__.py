@@ -1,5 +1,10 @@
 """Stored results as tidy tables."""
 
-from scvhodge.get._tables import comparison, cycles, energy, pieces, ranked_genes, stability
+from scvhodge.get._comparison import comparison
+from scvhodge.get._cycles import cycles
+from scvhodge.get._energy import energy
+from scvhodge.get._genes import ranked_genes
+from scvhodge.get._pieces import pieces
+from scvhodge.get._stability import stability
 
 __all__ = ["comparison", "cycles", "energy", "pieces", "ranked_genes", "stability"]

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from scvhodge._store.derived import energy_table
+from scvhodge._derived.energy import energy_table
 from scvhodge._store.result import Result
 from scvhodge.pl import _canvas
 from scvhodge.pl._text import PLAIN_NAMES, percent, ruled_out

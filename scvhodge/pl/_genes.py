@@ -6,9 +6,10 @@ from matplotlib.axes import Axes
 from scipy import ndimage
 
 from scvhodge._checks import check_integer
+from scvhodge._derived.cycles import is_cyclic, main_cycle, phases
 from scvhodge._errors import InputError
 from scvhodge._genes import blocks
-from scvhodge._store.derived import gene_table, is_cyclic, main_cycle, phases, ranked_cells
+from scvhodge._store.rankings import gene_table, ranked_cells
 from scvhodge._store.result import Result
 from scvhodge._types import Floats
 from scvhodge.pl import _canvas

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._store.derived import assign_phases, detect_cycles
+from scvhodge._derived.cycles import assign_phases, detect_cycles
 from scvhodge._store.result import Result, numbered_categories
 from scvhodge._store.writing import Update, to_table
 from scvhodge._types import Seed

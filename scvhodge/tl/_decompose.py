@@ -9,7 +9,9 @@ from anndata import AnnData
 from numpy.typing import ArrayLike
 
 from scvhodge._analyses.ordering import Ordering, cycling_pieces, order_cells
-from scvhodge._flow.flow import Flow, Settings, fit_flow, read_fields
+from scvhodge._flow.fit import fit_flow, read_fields
+from scvhodge._flow.flow import Flow
+from scvhodge._flow.settings import Settings
 from scvhodge._genes.jacobian import Jacobian, gene_layers
 from scvhodge._report import logger, warn
 from scvhodge._store import inputs

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from scvhodge._analyses.genes import gene_change
 from scvhodge._analyses.phase import periodicity
-from scvhodge._genes.jacobian import gene_change
-from scvhodge._store.derived import is_cyclic, main_cycle, phases
+from scvhodge._derived.cycles import is_cyclic, main_cycle, phases
 from scvhodge._store.inputs import labels
 from scvhodge._store.result import Result
 from scvhodge._store.writing import Update, to_table

@@ -8,10 +8,10 @@ from anndata import AnnData
 
 from scvhodge._analyses import resampling
 from scvhodge._checks import check_integer
+from scvhodge._derived.cycles import detect_cycles
 from scvhodge._errors import InputError
 from scvhodge._flow.scale import MIN_CELLS
 from scvhodge._report import progress
-from scvhodge._store.derived import detect_cycles
 from scvhodge._store.inputs import neighbour_graph
 from scvhodge._store.result import Result
 from scvhodge._store.writing import Update, to_table

@@ -3,7 +3,7 @@ import pytest
 from helpers import decompose, unchanged
 
 import scvhodge as svh
-from groundtruth import planted
+from groundtruth import designs
 
 
 def compared(adata, **options):
@@ -12,7 +12,7 @@ def compared(adata, **options):
 
 
 def test_a_halved_rotation_is_found():
-    tables = [compared(planted.conditions(seed, 0.5)).loc["rotation"] for seed in range(10)]
+    tables = [compared(designs.conditions(seed, 0.5)).loc["rotation"] for seed in range(10)]
     assert sum(table["pvalue"].iloc[0] <= 0.05 for table in tables) >= 9
     assert min(table["pvalue"].min() for table in tables) == pytest.approx(2 / 70)
     mean = sum(table["share"] for table in tables) / 10
@@ -22,7 +22,7 @@ def test_a_halved_rotation_is_found():
 
 @pytest.mark.parametrize("uneven", [False, True])
 def test_equal_flows_seldom_raise_an_alarm(uneven):
-    tables = [compared(planted.conditions(seed, uneven=uneven)) for seed in range(100, 160)]
+    tables = [compared(designs.conditions(seed, uneven=uneven)) for seed in range(100, 160)]
     assert sum(table["pvalue_adj"].min() <= 0.05 for table in tables) <= 5  # 5% ± 1.2 SE
     for table in tables:
         assert (table["pvalue_adj"] >= table["pvalue"]).all()
@@ -30,7 +30,7 @@ def test_equal_flows_seldom_raise_an_alarm(uneven):
 
 
 def test_the_map_shows_where_flows_differ():
-    adata = planted.conditions(0)
+    adata = designs.conditions(0)
     patch = adata.obsm["X_umap"][:, 0] > 0.4
     adata.obsm["velocity_umap"][patch & (adata.obs["condition"] == "treated")] += [0, -2]
     compared(adata)
@@ -39,7 +39,7 @@ def test_the_map_shows_where_flows_differ():
 
 
 def test_where_cells_lie_is_not_read_as_flow():
-    adata = planted.conditions(0)
+    adata = designs.conditions(0)
     x = adata.obsm["X_umap"][:, 0]
     table = compared(adata[(adata.obs["condition"] == "control") | (x > -0.1)].copy()).loc[
         "rotation"
@@ -57,7 +57,7 @@ def test_random_halves_of_the_pancreas_do_not_differ(pancreas):
 
 
 def test_three_conditions_and_drawn_permutations():
-    adata = planted.conditions(0, 0.5, samples=6)
+    adata = designs.conditions(0, 0.5, samples=6)
     adata.obs["condition"] = adata.obs["sample"].map(lambda s: "aaabbbcccccc"[int(s[1:])])
     table = compared(adata)
     assert len(table) == 3 * 7
@@ -66,7 +66,7 @@ def test_three_conditions_and_drawn_permutations():
 
 def test_without_samples_there_is_no_test():
     with pytest.warns(svh.HodgeWarning, match="no p-values without `sample_key`"):
-        table = compared(planted.conditions(0, 0.5), sample_key=None)
+        table = compared(designs.conditions(0, 0.5), sample_key=None)
     assert table[["pvalue", "pvalue_adj"]].isna().all(axis=None)
     assert table.loc[("rotation", "treated"), "high"] < table.loc[("rotation", "control"), "low"]
 
@@ -74,12 +74,12 @@ def test_without_samples_there_is_no_test():
 @pytest.mark.parametrize(("samples", "least"), [(1, 1), (2, 1 / 3), (3, 0.1)])
 def test_too_few_samples(samples, least):
     with pytest.warns(svh.HodgeWarning, match="too few samples"):
-        table = compared(planted.conditions(0, 0.2, samples=samples))
+        table = compared(designs.conditions(0, 0.2, samples=samples))
     assert table["pvalue"].min() == pytest.approx(least)
 
 
 def test_missing_labels_are_counted():
-    adata = planted.conditions(0)
+    adata = designs.conditions(0)
     adata.obs.iloc[:30, 0], adata.obs.iloc[-12:, 1] = np.nan, np.nan
     with pytest.warns(svh.HodgeWarning, match="42 cells have a missing label"):
         compared(adata)
@@ -87,7 +87,7 @@ def test_missing_labels_are_counted():
 
 
 def test_refusals():
-    adata = planted.conditions(0)
+    adata = designs.conditions(0)
     adata.obs["side"], adata.obs["all"] = adata.obsm["X_umap"][:, 0] > 0, "one"
     decompose(adata, bandwidth=0.05)
     for arguments, options, message in [

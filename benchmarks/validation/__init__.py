@@ -1,0 +1,1 @@
+"""Measure the tools against known biology and planted truth: `make validation`."""

@@ -1,0 +1,81 @@
+"""Fitting a flow to cells, and reading it back at them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scvhodge import dec
+from scvhodge._errors import InputError
+from scvhodge._flow.cover import cover
+from scvhodge._flow.flow import Flow
+from scvhodge._flow.raster import Raster
+from scvhodge._flow.settings import Settings
+from scvhodge._types import COMPONENTS, Bools, Floats, Sparse
+from scvhodge.dec._transfer import vertex_vectors
+
+_BLOCK = 4096  # Cells whose fields fit in the cache together.
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A flow, with what its making knows of the cells."""
+
+    flow: Flow
+    domain: dec.Domain
+    inside: Bools
+    sampler: Sparse  # To all the cells, with NaN rows for those outside.
+
+
+def fit_flow(points: Floats, vectors: Floats, settings: Settings) -> Fit:
+    """Find the cells' domain, rasterize their vectors on it, and decompose.
+
+    Cells whose points are NaN take no part. All other points and vectors must be finite.
+    """
+    raster, level_set, inside = cover(points, settings)
+    if (unused := np.isnan(points[:, :1])).any():
+        vectors = np.where(unused, 0, vectors)
+    domain = dec.Domain(raster.grid, level_set)
+    form = rasterize(raster, domain, vectors)
+    if not domain.norm(form) > 0:
+        raise InputError("The velocity is zero throughout the domain. Compute it again.")
+    parts = dec.decompose(domain, form, settings.method)
+
+    support = domain.tangential.cells(0)[()]
+    forms = np.stack([parts[name] for name in COMPONENTS], axis=1)
+    at_vertices = vertex_vectors(domain.grid, domain.tangential, forms)
+    energies = domain.tangential.weights(1) @ forms**2
+    pieces = domain.tangential._pieces
+    by_size = np.argsort(-np.bincount(pieces, raster.counts[support]), kind="stable")
+    flow = Flow(
+        grid=domain.grid,
+        level_set=level_set,
+        support=support,
+        piece=np.argsort(by_size).astype(np.int32)[pieces],
+        vectors={name: at_vertices[:, i].copy() for i, name in enumerate(COMPONENTS)},
+        potential=-parts._potential,
+        bandwidth=raster.bandwidth,
+        betti=domain.betti,
+        energy=dict(zip(COMPONENTS, (energies / energies.sum()).tolist(), strict=True)),
+    )
+    sampler = flow.restrict(raster.weights)
+    rows = sampler.data.reshape(len(points), -1)
+    inside = inside & ~np.isnan(rows[:, 0])
+    rows[~inside] = np.nan
+    return Fit(flow, domain, inside, sampler)
+
+
+def read_fields(sampler: Sparse, fields: dict[str, Floats]) -> dict[str, Floats]:
+    """Return ``sampler @ field`` for each field, in one pass over the cells."""
+    n, stacked = sampler.shape[0], np.column_stack(list(fields.values()))
+    read = {name: np.empty((n, *field.shape[1:])) for name, field in fields.items()}
+    for start in range(0, n, _BLOCK):
+        columns = iter((sampler[start : start + _BLOCK] @ stacked).T)
+        for values in read.values():
+            for column in values.reshape(n, -1)[start : start + _BLOCK].T:
+                column[:] = next(columns)
+    return read
+
+
+def rasterize(raster: Raster, domain: dec.Domain, vectors: Floats, prior: float = 0) -> Floats:
+    """Return the cells' smoothed vectors as a tangential 1-form."""
+    return domain.sample(raster.regress(vectors, domain.tangential.cells(0)[()], prior))
