@@ -3,8 +3,8 @@
 import numpy as np
 
 from scvhodge._flow.flow import Flow
+from scvhodge._masks import block_offsets, neighbours
 from scvhodge._types import Floats, Ints
-from scvhodge.dec._lattice import block_offsets, neighbours
 
 #: A peak must stand this far above the pass to a higher one, in pseudotime.
 _PROMINENCE = 0.03

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from scvhodge import dec
+from scvhodge._arrays import restrict
+from scvhodge._masks import neighbours, numbered
 from scvhodge._types import FIELDS, Bools, Floats, Ints, Sparse
-from scvhodge.dec._grid import interpolation, positions, restrict
-from scvhodge.dec._lattice import neighbours, numbered
+from scvhodge.dec._grid import interpolation, positions
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,14 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from scvhodge._arrays import rows_to_sparse
 from scvhodge._flow.flow import Flow
 from scvhodge._genes import blocks
 from scvhodge._genes.averages import Averages, Matrix
+from scvhodge._masks import block_offsets, neighbours, numbered
 from scvhodge._types import Bools, Floats, Sparse
 from scvhodge.dec import Grid
-from scvhodge.dec._grid import corners, rows_to_sparse
-from scvhodge.dec._lattice import block_offsets, neighbours, numbered
+from scvhodge.dec._grid import corners
 
 #: Directions in which cells spread less than this, in squared lattice steps, get a damped slope.
 _THIN = 0.02

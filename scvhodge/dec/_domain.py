@@ -6,10 +6,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from scvhodge._arrays import restrict
 from scvhodge._errors import InputError
+from scvhodge._masks import numbered
 from scvhodge._types import Floats
-from scvhodge.dec._grid import Grid, interpolation, restrict
-from scvhodge.dec._lattice import numbered
+from scvhodge.dec._grid import Grid, interpolation
 from scvhodge.dec._level_set import GridFunction, read_level_set, real_array, signed_values
 from scvhodge.dec._support import Support
 from scvhodge.dec._transfer import sample_function, sample_vertices, vertex_vectors

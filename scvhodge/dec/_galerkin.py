@@ -11,10 +11,11 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse import linalg
 
+from scvhodge._arrays import rows_to_sparse
+from scvhodge._masks import block_offsets, neighbours
 from scvhodge._types import Bools, Floats, Sparse
 from scvhodge.dec._domain import Domain
-from scvhodge.dec._grid import rows_to_sparse
-from scvhodge.dec._lattice import any_corner, block_offsets, neighbours
+from scvhodge.dec._lattice import any_corner
 from scvhodge.dec._solvers import (
     DIRECT_LIMIT,
     conjugate_gradients,

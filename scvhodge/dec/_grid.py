@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
+from scvhodge._arrays import rows_to_sparse
 from scvhodge._checks import check_integer, check_positive
 from scvhodge._errors import InputError
 from scvhodge._types import Floats, Ints, Sparse
@@ -134,29 +134,6 @@ def _fill_corners(grid: Grid, points: Floats, index: Ints, weights: Floats) -> N
     weights[~on_grid] = 0
 
 
-def rows_to_sparse(index: Ints, values: Floats, n_columns: int) -> Sparse:
-    """Make a CSR array from the same number of entries in each row."""
-    n, width = index.shape
-    starts = np.arange(0, n * width + 1, width, dtype=np.int32 if index.size < 2**31 else np.int64)
-    return sparse.csr_array((values.ravel(), index.ravel(), starts), shape=(n, n_columns))
-
-
 def interpolation(grid: Grid, points: Floats) -> Sparse:
     """Return the matrix from values on all vertices to points. Its transpose bins points."""
     return rows_to_sparse(*corners(grid, points), grid.size)
-
-
-def restrict(matrix: Sparse, numbers: Ints, n_columns: int) -> Sparse:
-    """Make an interpolation matrix read only the vertices that have a number other than -1.
-
-    Each row adds up to 1 again, or is NaN if none of its vertices has a number.
-    """
-    width = 2**numbers.ndim
-    index = numbers.ravel()[matrix.indices]
-    weights = matrix.data.reshape(-1, width).copy()
-    missing = np.flatnonzero(index < 0)
-    weights.ravel()[missing] = index[missing] = 0
-    totals = weights @ np.ones(width)
-    partial = np.flatnonzero(totals < 1 - 1e-12)
-    weights[partial] /= np.where(totals[partial] > 0, totals[partial], np.nan)[:, None]
-    return rows_to_sparse(index.reshape(-1, width), weights, n_columns)

@@ -6,15 +6,16 @@ supported cells array by array, in the order of `kinds`, each flattened.
 """
 
 from collections.abc import Iterable, Mapping
-from itertools import combinations, product
+from itertools import combinations
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from scvhodge._types import Bools, Floats, Ints, Sparse
-from scvhodge.dec._grid import rows_to_sparse
+from scvhodge._arrays import rows_to_sparse
+from scvhodge._masks import numbered
+from scvhodge._types import Bools, Floats, Sparse
 
 Axes: TypeAlias = tuple[int, ...]
 
@@ -39,28 +40,6 @@ def any_corner(mask: Bools, axes: Iterable[int]) -> Bools:
     for axis in axes:
         mask = np.logical_or(*ends(mask, axis))
     return mask
-
-
-def numbered(mask: Bools, start: int = 0) -> Ints:
-    """Label the marked entries from `start`, and put -1 elsewhere."""
-    numbers = np.full(mask.shape, -1, dtype=np.int32)
-    numbers[mask] = np.arange(start, start + np.count_nonzero(mask), dtype=np.int32)
-    return numbers
-
-
-def neighbours(marked: Bools, around: Bools, offsets: Ints) -> Ints:
-    """Return the `numbered` marks at some offsets from each entry of `around`, a row for each."""
-    reach = int(np.abs(offsets).max())
-    numbers = np.pad(numbered(marked), reach, constant_values=-1)
-    strides = np.array(numbers.strides) // numbers.itemsize
-    return np.asarray(
-        numbers.ravel()[np.flatnonzero(np.pad(around, reach))[:, None] + offsets @ strides]
-    )
-
-
-def block_offsets(ndim: int, reach: int) -> Ints:
-    """List the offsets of up to `reach` steps along each axis."""
-    return np.array(list(product(range(-reach, reach + 1), repeat=ndim)))
 
 
 def incidence(faces: Mapping[Axes, Bools], cells: Mapping[Axes, Bools]) -> Sparse:

@@ -5,10 +5,11 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from scvhodge._errors import InputError, SolverError
+from scvhodge._masks import numbered
 from scvhodge._types import Floats
 from scvhodge.dec._domain import Domain
 from scvhodge.dec._galerkin import normal_harmonic_fields
-from scvhodge.dec._lattice import any_corner, incidence, kinds, numbered
+from scvhodge.dec._lattice import any_corner, incidence, kinds
 from scvhodge.dec._solvers import orthonormalizer
 from scvhodge.dec._transfer import to_normal, to_tangential
 

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scvhodge._checks import check_integer
+from scvhodge._masks import label_gaps
 from scvhodge._types import Bools, Boundary, Floats, Sparse
 from scvhodge.dec._complex import Complex
 from scvhodge.dec._cut import fractions
 from scvhodge.dec._grid import Grid
 from scvhodge.dec._lattice import Axes, along, any_corner, ends, incidence, kinds
-from scvhodge.dec._topology import label_gaps
 
 
 class Support(Complex):

@@ -9,23 +9,9 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
+from scvhodge._masks import block_offsets, label_gaps, label_pieces
 from scvhodge._types import Bools, Ints
-from scvhodge.dec._lattice import any_corner, block_offsets, kinds
-
-
-def label_pieces(mask: Bools) -> tuple[Ints, int]:
-    """Label the connected pieces from 1, with 0 outside, and count them."""
-    labels, count = ndimage.label(mask, structure=np.ones((3,) * mask.ndim))
-    return labels, int(count)
-
-
-def label_gaps(mask: Bools) -> tuple[Ints, int]:
-    """Label the gaps of a mask whose border is empty, and count the enclosed ones.
-
-    The mask gets 0, its surroundings 1, and holes (2D) or cavities (3D) 2 and up.
-    """
-    labels, count = ndimage.label(~mask)
-    return labels, int(count) - 1
+from scvhodge.dec._lattice import any_corner, kinds
 
 
 def betti_numbers(mask: Bools) -> tuple[int, ...]:
