@@ -1,5 +1,6 @@
 """Telling the user what happens: the log, warnings and progress bars."""
 
+import inspect
 import logging
 import sys
 import warnings
@@ -22,7 +23,7 @@ PROGRESS_DELAY = 2.0
 def warn(message: str) -> None:
     """Warn, pointing at the first line outside this package."""
     package, level = Path(__file__).parent, 1
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     while frame is not None and package in Path(frame.f_code.co_filename).parents:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, HodgeWarning, stacklevel=level)

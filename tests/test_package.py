@@ -9,6 +9,7 @@ import pytest
 import scvhodge as svh
 from scvhodge import _report
 
+SOURCE = Path(svh.__file__).parent
 #: The layers, from the bottom up. Each imports only from those before it.
 LAYERS = [
     ["dec"],
@@ -30,17 +31,34 @@ FORBIDDEN = {
 }
 
 
-@pytest.mark.parametrize("package", FORBIDDEN)
-def test_imports_point_one_way(package):
-    imported = set()
-    for path in (Path(svh.__file__).parent / package).glob("*.py"):
+def imports_of(paths):
+    """List the dotted names that some files import, without the package's own name."""
+    names = set()
+    for path in paths:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                names = (f"{prefix}{alias.name}".removeprefix("scvhodge.") for alias in node.names)
-                imported |= {name.split(".")[0] for name in names}
-    assert "numpy" in imported or package == "get"
-    assert not imported & set(FORBIDDEN[package])
+                names |= {f"{prefix}{alias.name}".removeprefix("scvhodge.") for alias in node.names}
+    return names
+
+
+@pytest.mark.parametrize("package", FORBIDDEN)
+def test_imports_point_one_way(package):
+    imported = {name.split(".")[0] for name in imports_of((SOURCE / package).glob("*.py"))}
+    assert imported & {"numpy", "pandas"}
+    assert not imported & FORBIDDEN[package]
+
+
+def test_only_the_public_names_of_dec_are_used_above_it():
+    above = [path for path in SOURCE.rglob("*.py") if path.parent.name != "dec"]
+    used = {name for name in imports_of(above) if name.startswith("dec.")}
+    assert "dec.Grid" in used
+    assert used <= {f"dec.{name}" for name in svh.dec.__all__}
+
+
+def test_the_package_needs_nothing_that_stays_out_of_the_wheel():
+    imported = {name.split(".")[0] for name in imports_of(SOURCE.rglob("*.py"))}
+    assert not imported & {"groundtruth", "benchmarks", "tests"}
 
 
 def test_the_main_job_loads_nothing_slow():

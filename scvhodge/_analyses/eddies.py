@@ -18,9 +18,6 @@ from scvhodge._errors import SolverError
 from scvhodge._flow.flow import Flow
 from scvhodge._types import Bools, Complexes, Floats, Ints
 from scvhodge.dec import Domain
-from scvhodge.dec._cocycles import edge_ends
-from scvhodge.dec._grid import positions
-from scvhodge.dec._transfer import vertex_vectors
 
 #: An eddy reaches as far as |∇ψ| keeps this share of its typical value.
 _REACH = 0.3
@@ -57,8 +54,8 @@ class EddySearch:
     def __init__(self, flow: Flow, domain: Domain, cells: Floats, rng: np.random.Generator) -> None:
         self._domain, self._support = domain, domain.tangential
         self._cells, self._rng = cells, rng
-        self._steps = positions(flow.grid, np.flatnonzero(flow.support)) / flow.grid.spacing
-        self._tails, self._heads = edge_ends(self._support.d(0))
+        self._steps = flow.grid.points(flow.support) / flow.grid.spacing
+        self._tails, self._heads = self._support.d(0).indices.reshape(-1, 2).T
         one_way = self._on_edges(np.ones(len(self._tails)))
         self._adjacency = one_way + one_way.T
         # Directions rather than velocities: a slow cycle must not hide behind fast shear.
@@ -81,7 +78,9 @@ class EddySearch:
             return None
         flux = self._support.weights(1) * rotation
         psi = self._winding(flux)
-        slope = vertex_vectors(self._domain.grid, self._support, self._support.d(0) @ psi)
+        steps = self._support.d(0) @ psi
+        real, imaginary = self._domain.vertex_vectors([steps.real, steps.imag])
+        slope = real + 1j * imaginary
         activity = (np.abs(slope) ** 2).sum(axis=1) * allowed
         weights = activity * (self._cells + 1e-9)
         labels = self._label(activity >= _REACH**2 * np.average(activity, weights=weights))
@@ -99,22 +98,21 @@ class EddySearch:
         return np.asarray(form - self._support.d(0) @ self._support.potential(form))
 
     def _winding(self, flux: Floats) -> Complexes:
-        free, solve = self._support._poisson
         one_way = self._on_edges(flux / np.abs(flux).max() * self._support.weights(1).max())
-        advection = (one_way - one_way.T)[free][:, free]
+        advection = one_way - one_way.T
         operator = linalg.LinearOperator(
-            advection.shape, lambda x: solve(advection @ x), dtype=float
+            advection.shape, lambda x: self._support.solve_poisson(advection @ x), dtype=float
         )
-        start = self._rng.normal(size=len(free))
+        start = self._rng.normal(size=len(self._cells))
         try:
-            values, vectors = linalg.eigs(operator, k=1, v0=start, tol=1e-3, ncv=min(10, len(free)))
+            values, vectors = linalg.eigs(
+                operator, k=1, v0=start, tol=1e-3, ncv=min(10, len(start))
+            )
         except linalg.ArpackError as error:
             raise SolverError(
                 f"The search for cycles did not converge ({error}). Try another `rng`."
             ) from error
-        psi = np.zeros(len(self._cells), dtype=complex)
-        psi[free] = vectors[:, 0] if values[0].imag > 0 else vectors[:, 0].conj()
-        return psi
+        return np.asarray(vectors[:, 0] if values[0].imag > 0 else vectors[:, 0].conj())
 
     def _side_of_waist(self, region: Bools, flux: Floats) -> Bools | None:
         """Find a plane through the region that little rotation crosses, and mark one side."""

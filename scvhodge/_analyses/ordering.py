@@ -9,7 +9,6 @@ from scipy.spatial import KDTree
 
 from scvhodge._flow.flow import Flow
 from scvhodge._types import Floats, Ints, Sparse
-from scvhodge.dec._grid import positions
 
 #: The fewest neighbour links that join two pieces.
 _MIN_LINKS = 3
@@ -84,7 +83,7 @@ def _gap_joins(flow: Flow, cells: Floats) -> Iterator[_Join]:
     """Carry the potential over gaps that the flow leaves and enters in line; shortest first."""
     dense = np.flatnonzero(cells >= 0.25 * _by_piece(flow, cells * cells, cells)[flow.piece])
     dense = dense[:: len(dense) // _LANDMARKS + 1]
-    points = positions(flow.grid, np.flatnonzero(flow.support)[dense])
+    points = flow.grid.points(flow.support)[dense]
     piece, total, potential = flow.piece[dense], flow.field("total"), flow.potential[dense]
     typical = _by_piece(flow, cells * np.linalg.norm(total, axis=1), cells)
     total = total[dense]

@@ -11,7 +11,6 @@ from scvhodge._flow.flow import Flow
 from scvhodge._flow.raster import Raster
 from scvhodge._flow.settings import Settings
 from scvhodge._types import COMPONENTS, Bools, Floats, Sparse
-from scvhodge.dec._transfer import vertex_vectors
 
 _BLOCK = 4096  # Cells whose fields fit in the cache together.
 
@@ -40,19 +39,19 @@ def fit_flow(points: Floats, vectors: Floats, settings: Settings) -> Fit:
         raise InputError("The velocity is zero throughout the domain. Compute it again.")
     parts = dec.decompose(domain, form, settings.method)
 
-    support = domain.tangential.cells(0)[()]
-    forms = np.stack([parts[name] for name in COMPONENTS], axis=1)
-    at_vertices = vertex_vectors(domain.grid, domain.tangential, forms)
-    energies = domain.tangential.weights(1) @ forms**2
-    pieces = domain.tangential._pieces
+    support = domain.tangential.vertices
+    forms = np.array([parts[name] for name in COMPONENTS])
+    at_vertices = domain.vertex_vectors(forms)
+    energies = np.array([domain.inner(form, form) for form in forms])
+    pieces = domain.tangential.pieces
     by_size = np.argsort(-np.bincount(pieces, raster.counts[support]), kind="stable")
     flow = Flow(
         grid=domain.grid,
         level_set=level_set,
         support=support,
         piece=np.argsort(by_size).astype(np.int32)[pieces],
-        vectors={name: at_vertices[:, i].copy() for i, name in enumerate(COMPONENTS)},
-        potential=-parts._potential,
+        vectors={name: at_vertices[i].copy() for i, name in enumerate(COMPONENTS)},
+        potential=-parts.potential()[support],
         bandwidth=raster.bandwidth,
         betti=domain.betti,
         energy=dict(zip(COMPONENTS, (energies / energies.sum()).tolist(), strict=True)),
@@ -78,4 +77,4 @@ def read_fields(sampler: Sparse, fields: dict[str, Floats]) -> dict[str, Floats]
 
 def rasterize(raster: Raster, domain: dec.Domain, vectors: Floats, prior: float = 0) -> Floats:
     """Return the cells' smoothed vectors as a tangential 1-form."""
-    return domain.sample(raster.regress(vectors, domain.tangential.cells(0)[()], prior))
+    return domain.sample(raster.regress(vectors, domain.tangential.vertices, prior))

@@ -10,7 +10,6 @@ from scvhodge import dec
 from scvhodge._arrays import restrict
 from scvhodge._masks import neighbours, numbered
 from scvhodge._types import FIELDS, Bools, Floats, Ints, Sparse
-from scvhodge.dec._grid import interpolation, positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,7 @@ class Flow:
 
     def sampler(self, points: Floats) -> Sparse:
         """Return the matrix from the supported vertices to points, with NaN rows far outside."""
-        return self.restrict(interpolation(self.grid, points))
+        return self.restrict(self.grid.interpolation(points))
 
     def restrict(self, weights: Sparse) -> Sparse:
         """Turn an interpolation from all vertices into one from the supported ones."""
@@ -51,11 +50,11 @@ class Flow:
 
     def holds(self, points: Floats) -> Bools:
         """Tell which points lie inside the domain."""
-        return np.asarray(interpolation(self.grid, points) @ self.level_set.ravel() < 0)
+        return np.asarray(self.grid.interpolation(points) @ self.level_set.ravel() < 0)
 
     def is_near(self, points: Floats) -> Bools:
         """Tell which points are within three bandwidths of the domain: its fringe, or inside."""
-        vertices = KDTree(positions(self.grid, np.flatnonzero(self.support)), balanced_tree=False)
+        vertices = KDTree(self.grid.points(self.support), balanced_tree=False)
         return np.asarray(
             vertices.query(points, distance_upper_bound=3 * self.bandwidth)[0] < np.inf
         )

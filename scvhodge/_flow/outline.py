@@ -6,7 +6,7 @@ from scvhodge._flow.raster import Raster
 from scvhodge._flow.scale import MIN_PIECE, subsample
 from scvhodge._masks import label_gaps, label_pieces
 from scvhodge._types import Bools, Floats
-from scvhodge.dec._topology import betti_numbers
+from scvhodge.dec import betti_numbers
 
 #: The level, as a share of the density that all but the sparsest cells reach.
 _LEVEL = 0.6

@@ -7,7 +7,6 @@ from scipy import ndimage
 
 from scvhodge._types import Bools, Floats, Sparse
 from scvhodge.dec import Grid
-from scvhodge.dec._grid import interpolation
 
 #: The ridge on local slopes, as a share of the kernel's variance and in cells.
 _RIDGE, _RIDGE_CELLS = 0.1, 10.0
@@ -19,7 +18,7 @@ class Raster:
     def __init__(self, grid: Grid, points: Floats, bandwidth: float) -> None:
         self.grid, self.bandwidth = grid, bandwidth
         #: From vertices to cells; its transpose bins.
-        self.weights: Sparse = interpolation(grid, points)
+        self.weights: Sparse = grid.interpolation(points)
         self.counts = self.bin(np.ones(len(points)))
         # Linear binning has already spread each cell by a variance of 1/6.
         width = np.sqrt(max((bandwidth / grid.spacing) ** 2 - 1 / 6, 0.25))

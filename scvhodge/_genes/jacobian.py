@@ -17,7 +17,6 @@ from scvhodge._genes.averages import Averages, Matrix
 from scvhodge._masks import block_offsets, neighbours, numbered
 from scvhodge._types import Bools, Floats, Sparse
 from scvhodge.dec import Grid
-from scvhodge.dec._grid import corners
 
 #: Directions in which cells spread less than this, in squared lattice steps, get a damped slope.
 _THIN = 0.02
@@ -35,8 +34,9 @@ class Jacobian:
         step = max(flow.bandwidth, coarsest)
         origin = np.array(flow.grid.origin)
         shape = (np.array(flow.grid.shape) * flow.grid.spacing / step).astype(int) + 2
-        index, weights = corners(Grid(tuple(origin), step, tuple(shape)), points)
-        index, self._weights = index[inside], weights[inside]
+        corners = Grid(tuple(origin), step, tuple(shape)).interpolation(points)
+        index = corners.indices.reshape(-1, 2**ndim)[inside]
+        self._weights = corners.data.reshape(-1, 2**ndim)[inside]
         used = np.bincount(index.ravel(), minlength=shape.prod()).reshape(shape) > 0
         self._index, self._inside = numbered(used).ravel()[index], inside
         self._size = int(np.count_nonzero(used))

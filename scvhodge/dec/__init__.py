@@ -5,5 +5,6 @@ from scvhodge.dec._domain import Domain
 from scvhodge.dec._grid import Grid
 from scvhodge.dec._spectrum import spectrum
 from scvhodge.dec._support import Support
+from scvhodge.dec._topology import betti_numbers
 
-__all__ = ["Decomposition", "Domain", "Grid", "Support", "decompose", "spectrum"]
+__all__ = ["Decomposition", "Domain", "Grid", "Support", "betti_numbers", "decompose", "spectrum"]

@@ -80,10 +80,17 @@ class Complex(ABC):
 
         Where the boundary does not fix it, it is zero at the best-connected vertex of each piece.
         """
+        return self.solve_poisson(self.d(0).T @ (self.weights(1) * forms.T).T)
+
+    def solve_poisson(self, sources: Floats) -> Floats:
+        """Solve ``laplacian(0) @ x = sources``, for one right-hand side or for each column.
+
+        Where the boundary does not fix x, it is zero at the best-connected vertex of each piece.
+        That vertex takes up whatever the piece's sources do not add up to.
+        """
         free, solve = self._poisson
-        rhs = self.d(0).T @ (self.weights(1) * forms.T).T
-        values = np.zeros(rhs.shape)
-        values[free] = solve(rhs[free])
+        values = np.zeros(sources.shape)
+        values[free] = solve(sources[free])
         return values
 
     def _harmonic_forms(self, degree: int) -> Floats:
@@ -91,7 +98,7 @@ class Complex(ABC):
         if count == 0:
             return np.zeros((len(self.weights(degree)), 0))
         if degree == 0:
-            return np.asarray(self._pieces[:, None] == np.arange(count), dtype=float)
+            return np.asarray(self.pieces[:, None] == np.arange(count), dtype=float)
         if degree == 1:
             closed = self._closed_forms(count)
             return np.asarray(closed - self.d(0) @ self.potential(closed))
@@ -105,7 +112,7 @@ class Complex(ABC):
         return _Dual(self)
 
     @cached_property
-    def _pieces(self) -> Ints:
+    def pieces(self) -> Ints:
         """Each vertex's connected piece, or -1 where the boundary condition holds the piece."""
         tails, heads = edge_ends(self.d(0))
         size = self.d(0).shape[1] + 1
@@ -122,7 +129,7 @@ class Complex(ABC):
     def _poisson(self) -> tuple[Ints, Solve]:
         matrix = self._scalar_laplacian
         order = np.argsort(-matrix.diagonal(), kind="stable")
-        pieces, first = np.unique(self._pieces[order], return_index=True)
+        pieces, first = np.unique(self.pieces[order], return_index=True)
         free = np.delete(np.arange(len(order)), order[first[pieces >= 0]])
         return free, laplace_solver(matrix[free][:, free], self._ndim)
 

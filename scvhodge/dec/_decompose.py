@@ -82,7 +82,11 @@ class Decomposition:
         check_choice(
             "component with a scalar potential", component, ["gradient", *SUMS["gradient"]]
         )
-        return np.apply_along_axis(_potentials.scalar_potential, -1, self[component], self.domain)
+        if component == "gradient":
+            values = self._potential
+        else:
+            values = self.domain.tangential.potential(self[component].T).T
+        return np.apply_along_axis(_potentials.scalar_potential, -1, values, self.domain)
 
     def stream_function(self, component: str = "rotation") -> Floats:
         """Return ψ in 2D, with (-∂ψ/∂y, ∂ψ/∂x) equal to `rotation` or to one of its two parts.

@@ -10,7 +10,7 @@ from scvhodge._arrays import restrict
 from scvhodge._errors import InputError
 from scvhodge._masks import numbered
 from scvhodge._types import Floats
-from scvhodge.dec._grid import Grid, interpolation
+from scvhodge.dec._grid import Grid
 from scvhodge.dec._level_set import GridFunction, read_level_set, real_array, signed_values
 from scvhodge.dec._support import Support
 from scvhodge.dec._transfer import sample_function, sample_vertices, vertex_vectors
@@ -97,11 +97,17 @@ class Domain:
         where = real_array(points, "`points`")
         if where.ndim != 2 or where.shape[1] != self.grid.ndim:
             raise InputError(f"`points` has shape {where.shape}. Pass (n, {self.grid.ndim}).")
-        vectors = vertex_vectors(self.grid, self.tangential, self._form(form))
-        numbers = numbered(self.tangential.cells(0)[()])
-        return np.asarray(
-            restrict(interpolation(self.grid, where), numbers, len(vectors)) @ vectors
-        )
+        vectors = self.vertex_vectors(self._form(form))
+        numbers = numbered(self.tangential.vertices)
+        return np.asarray(restrict(self.grid.interpolation(where), numbers, len(vectors)) @ vectors)
+
+    def vertex_vectors(self, form: ArrayLike) -> Floats:
+        """Return a tangential 1-form's vectors at the supported vertices, with shape (n, d).
+
+        Several forms, as the rows of an array, give the shape (forms, n, d).
+        """
+        forms = self._form(form, several=True)
+        return np.moveaxis(vertex_vectors(self.grid, self.tangential, forms.T), 0, -2)
 
     def _form(self, form: ArrayLike, *, several: bool = False) -> Floats:
         values = real_array(form, "The form")

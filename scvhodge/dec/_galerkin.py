@@ -93,8 +93,8 @@ def _extension(domain: Domain) -> tuple[Sparse, Bools]:
     potential proportional to the distance ρ over nearby interior vertices i of its own piece.
     """
     ndim = domain.grid.ndim
-    supported = domain.tangential.cells(0)[()]
-    pieces, distance = domain.tangential._pieces, _distance(domain, supported)
+    supported = domain.tangential.vertices
+    pieces, distance = domain.tangential.pieces, _distance(domain, supported)
     rim = supported & any_corner(domain._centre_values >= 0, range(ndim))
     shallow = rim[supported] & (distance > -_DEPTH)
     # A piece without a rim would have a constant in range(E), and a singular system.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scvhodge._arrays import rows_to_sparse
 from scvhodge._checks import check_integer, check_positive
 from scvhodge._errors import InputError
-from scvhodge._types import Floats, Ints, Sparse
+from scvhodge._types import Bools, Floats, Ints, Sparse
 
 #: The most vertices that a grid may have: a little over 4096² or 256³.
 MAX_VERTICES = 20_000_000
@@ -89,18 +89,25 @@ class Grid:
             for start, n in zip(self.origin, self.shape, strict=True)
         )
 
-    def points(self) -> Floats:
-        """Return all vertices as an (n, d) array, in the order of a flattened grid array."""
+    def points(self, where: Bools | None = None) -> Floats:
+        """Return the vertices as an (n, d) array, in the order of a flattened grid array.
+
+        `where` is a mask of the grid's shape that picks some of them.
+        """
+        if where is not None:
+            return np.asarray(self.spacing * np.argwhere(where) + self.origin)
         return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1).reshape(-1, self.ndim)
 
+    def interpolation(self, points: Floats) -> Sparse:
+        """Return the matrix from values on all vertices to points of shape (n, d).
 
-def positions(grid: Grid, vertices: Ints) -> Floats:
-    """Return the coordinates of vertices given by flat index."""
-    steps = np.stack(np.unravel_index(vertices, grid.shape), axis=1)
-    return np.asarray(grid.spacing * steps + grid.origin)
+        Its transpose bins points. Each row stores the 2ᵈ vertices round its point, with weights
+        that are zero if the point is off the grid or not finite.
+        """
+        return rows_to_sparse(*_corners(self, points), self.size)
 
 
-def corners(grid: Grid, points: Floats) -> tuple[Ints, Floats]:
+def _corners(grid: Grid, points: Floats) -> tuple[Ints, Floats]:
     """Return the flat indices and the multilinear weights of the 2^d vertices round each point.
 
     A point that is off the grid or not finite has zero weights.
@@ -132,8 +139,3 @@ def _fill_corners(grid: Grid, points: Floats, index: Ints, weights: Floats) -> N
         index[:, column] = first + int(np.ravel_multi_index(offset, grid.shape))
         weights[:, column] = factors[column]
     weights[~on_grid] = 0
-
-
-def interpolation(grid: Grid, points: Floats) -> Sparse:
-    """Return the matrix from values on all vertices to points. Its transpose bins points."""
-    return rows_to_sparse(*corners(grid, points), grid.size)

@@ -58,7 +58,7 @@ class Saddle:
                 f"{SADDLE_LIMIT[ndim]:,} for method='saddle' in {ndim}D. "
                 "Use method='galerkin', or a lower resolution."
             )
-        inside, supported = domain.normal.cells(0)[()], support.cells(0)[()]
+        inside, supported = domain.normal.vertices, support.vertices
         edges = {axes: any_corner(inside, axes) for axes in kinds(ndim, 1)}
         extended = supported.copy()
         for (axis,), mask in edges.items():

@@ -9,13 +9,13 @@ from scvhodge.dec._solvers import conjugate_gradients
 from scvhodge.dec._transfer import edge_arrays
 
 
-def scalar_potential(form: Floats, domain: Domain) -> Floats:
-    """Return vertex values with mean zero over each piece's boundary, and NaN off the support."""
+def scalar_potential(values: Floats, domain: Domain) -> Floats:
+    """Spread a 0-form over the grid, with mean zero over each piece's boundary and NaN outside."""
     support = domain.tangential
-    values, areas, pieces = support.potential(form), rim_areas(domain), support._pieces
+    areas, pieces = rim_areas(domain), support.pieces
     means = np.bincount(pieces, areas * values) / np.bincount(pieces, areas)
     array = np.full(domain.grid.shape, np.nan)
-    array[support.cells(0)[()]] = values - means[pieces]
+    array[support.vertices] = values - means[pieces]
     return array
 
 

@@ -48,6 +48,11 @@ class Support(Complex):
             }
         return self._masks[degree]
 
+    @property
+    def vertices(self) -> Bools:
+        """The mask of supported vertices. A 0-form lists them in the order of a flattened array."""
+        return self.cells(0)[()]
+
     def centres(self, degree: int) -> Floats:
         """Return the centre of each supported cell, in the order of a form."""
         steps = [

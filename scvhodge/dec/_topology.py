@@ -9,13 +9,39 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
+from scvhodge._errors import InputError
 from scvhodge._masks import block_offsets, label_gaps, label_pieces
 from scvhodge._types import Bools, Ints
 from scvhodge.dec._lattice import any_corner, kinds
 
 
 def betti_numbers(mask: Bools) -> tuple[int, ...]:
-    """Count the pieces, loops and, in 3D, cavities of a mask whose border is empty."""
+    """Count the pieces, loops and, in 3D, cavities of a mask, without building a domain.
+
+    Parameters
+    ----------
+    mask
+        A 2D or 3D boolean array that is false all along its border. Entries that share only a
+        corner are connected.
+
+    Returns
+    -------
+    tuple of int
+        One number for each axis, as in :attr:`Domain.betti`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scvhodge import dec
+    >>> frame = np.pad(np.pad([[False]], 1, constant_values=True), 1)
+    >>> dec.betti_numbers(frame)
+    (1, 1)
+    """
+    mask = np.asarray(mask)
+    if mask.dtype != bool or mask.ndim not in (2, 3):
+        raise InputError(f"The mask is {mask.ndim}D {mask.dtype}. Pass a 2D or 3D boolean array.")
+    if np.count_nonzero(mask[(slice(1, -1),) * mask.ndim]) < np.count_nonzero(mask):
+        raise InputError("The mask reaches the border of its array. Pad it with `False`.")
     pieces, enclosed = label_pieces(mask)[1], label_gaps(mask)[1]
     if mask.ndim == 2:
         return pieces, enclosed

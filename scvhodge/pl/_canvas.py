@@ -14,7 +14,6 @@ from scvhodge._errors import InputError
 from scvhodge._flow.scale import bounds
 from scvhodge._store.result import Result
 from scvhodge._types import Floats
-from scvhodge.dec._grid import positions
 from scvhodge.pl._text import literal
 
 TITLE, LABEL, SMALL = 11, 9, 8  # Font sizes.
@@ -24,7 +23,7 @@ def extent(result: Result) -> tuple[Floats, Floats]:
     """Return the corners of a box that holds the domain and the cells on its fringe."""
     flow, others = result.flow, result.points[~result.inside]
     others = others[(np.abs(others) < 1e100).all(axis=1)]
-    vertices = positions(flow.grid, np.flatnonzero(flow.support))
+    vertices = flow.grid.points(flow.support)
     low, high = bounds(np.vstack([vertices, others[flow.is_near(others)]]))
     margin = 0.015 * (high - low).max()
     return low - margin, high + margin

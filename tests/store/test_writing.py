@@ -68,7 +68,7 @@ def test_names_of_others_are_not_overwritten(decomposed):
 @pytest.mark.parametrize("after", [1, 12, 99])
 def test_an_interrupt_while_writing_is_undone(decomposed, monkeypatch, after):
     svh.tl.cycles(decomposed)
-    assign = writing._assign
+    assign = writing._assign  # noqa: SLF001
 
     def interrupted(adata, new, stale):
         monkeypatch.undo()
