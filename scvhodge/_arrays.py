@@ -1,9 +1,16 @@
 """Small operations on dense and sparse arrays that every layer needs."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from scvhodge._types import Floats, Ints, Sparse
+
+
+def safe_divide(numerator: Any, denominator: Any) -> Floats:
+    """Divide, with zero wherever the denominator is zero. A NaN stays a NaN."""
+    return np.asarray(numerator / np.where(denominator == 0, np.inf, denominator))
 
 
 def rows_to_sparse(index: Ints, values: Floats, n_columns: int) -> Sparse:

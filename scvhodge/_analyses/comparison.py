@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from scvhodge import dec
+from scvhodge._arrays import safe_divide
 from scvhodge._flow.fit import rasterize
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.outline import drop_islands, outline
@@ -86,7 +87,7 @@ class SampleFields:
         energies = np.maximum(both - own, 0)
         alone = (members.sum(axis=1) < 2) | (energies.sum(axis=1) == 0)
         energies[alone] = both[alone]
-        return np.asarray(energies @ _MEMBERSHIP / energies.sum(axis=1, keepdims=True).clip(1e-300))
+        return safe_divide(energies @ _MEMBERSHIP, energies.sum(axis=1, keepdims=True))
 
     def estimate(self, chosen: Bools) -> Floats:
         """Return the shares of some samples and their 95% jackknife limits, as three rows."""

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from scvhodge._analyses.eddies import EddySearch
+from scvhodge._arrays import safe_divide
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.raster import Raster
 from scvhodge._types import Complexes, Floats, Ints
@@ -62,7 +63,7 @@ def find_cycles(
             if support > 0:
                 support /= np.sqrt(_noise_variance(points[cells], residuals[cells], rng))
             if support >= MIN_SUPPORT:
-                radius = np.abs(psi) ** 2 / np.maximum(np.linalg.norm(forward, axis=1), 1e-300)
+                radius = safe_divide(np.abs(psi) ** 2, np.linalg.norm(forward, axis=1))
                 speed = (vectors[cells] * heading).sum(axis=1).mean()
                 circulation = float(2 * np.pi * np.median(radius) * speed)
                 cycles.append(Cycle(cells, psi, circulation, float(support)))
@@ -73,7 +74,7 @@ def find_cycles(
 
 
 def _unit(vectors: Floats) -> Floats:
-    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300))
+    return safe_divide(vectors, np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
 def _noise_variance(points: Floats, residuals: Floats, rng: np.random.Generator) -> float:
@@ -101,6 +102,6 @@ def _advance(psi: Complexes, cosines: Floats) -> float:
     def weakest(width: int) -> float:
         windows = (np.arange(_SECTORS)[:, None] + np.arange(width)) % _SECTORS
         errors = np.sqrt(squares[windows].sum(axis=1))
-        return float((sums[windows].sum(axis=1) / np.maximum(errors, 1e-300)).min())
+        return float(safe_divide(sums[windows].sum(axis=1), errors).min())
 
     return min(weakest(_SECTORS // 2), 2 * weakest(_SECTORS // 3))

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
+from scvhodge._arrays import safe_divide
 from scvhodge._errors import SolverError
 from scvhodge._flow.flow import Flow
 from scvhodge._types import Bools, Complexes, Floats, Ints
@@ -130,7 +131,7 @@ class EddySearch:
             peaks = np.minimum(
                 np.maximum.accumulate(crossing), np.maximum.accumulate(crossing[::-1])[::-1]
             )
-            dips = np.where(peaks > 0.25 * crossing.max(), crossing / (peaks + 1e-300), 1)
+            dips = np.where(peaks > 0.25 * crossing.max(), safe_divide(crossing, peaks), 1)
             if dips.min() < narrowest:
                 narrowest, side = dips.min(), centred @ axis < along.min() + dips.argmin() + 1
         return side

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from scvhodge._arrays import safe_divide
 from scvhodge._flow.flow import Flow
 from scvhodge._masks import block_offsets, neighbours
 from scvhodge._types import Floats, Ints
@@ -22,7 +23,7 @@ def extreme_regions(flow: Flow, points: Floats, height: Floats, sign: int, group
     pieces, raw = flow.pieces_at(sampler), sign * (sampler @ flow.potential)
     sizes = np.bincount(pieces, minlength=len(group)).clip(1)
     raw_mean, mean = (np.bincount(pieces, x, len(group)) / sizes for x in (raw, height))
-    scale = np.abs(height - mean[pieces]).sum() / max(np.abs(raw - raw_mean[pieces]).sum(), 1e-300)
+    scale = safe_divide(np.abs(height - mean[pieces]).sum(), np.abs(raw - raw_mean[pieces]).sum())
     surface = scale * (sign * flow.potential - raw_mean[flow.piece]) + mean[flow.piece]
     basin = _basins(flow, surface, sampler.sum(axis=0))[flow.nearest(sampler)]
 

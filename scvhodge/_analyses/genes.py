@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from scvhodge._arrays import safe_divide
 from scvhodge._flow.flow import Flow
 from scvhodge._genes import blocks
 from scvhodge._genes.averages import Averages, Matrix
@@ -57,6 +58,6 @@ def _change(
     for mine, rest, mean in forms:
         own, other = (np.maximum((jacobian * (q @ jacobian)).sum(axis=0), 0) for q in (mine, rest))
         size = np.sqrt(own)
-        share = own / np.maximum(own + other, 1e-300)
-        results.append((size, share, mean @ jacobian / np.maximum(size, 1e-300)))
+        share = safe_divide(own, own + other)
+        results.append((size, share, safe_divide(mean @ jacobian, size)))
     return np.stack(results, axis=1)

@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import KDTree
 
+from scvhodge._arrays import safe_divide
 from scvhodge._flow.flow import Flow
 from scvhodge._types import Floats, Ints, Sparse
 
@@ -113,8 +114,7 @@ def _gap_joins(flow: Flow, cells: Floats) -> Iterator[_Join]:
 
 
 def _by_piece(flow: Flow, values: Floats, weights: Floats) -> Floats:
-    totals = np.maximum(np.bincount(flow.piece, weights), 1e-300)
-    return np.asarray(np.bincount(flow.piece, values) / totals)
+    return safe_divide(np.bincount(flow.piece, values), np.bincount(flow.piece, weights))
 
 
 def cycling_pieces(flow: Flow) -> Ints:

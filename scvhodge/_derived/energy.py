@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from scvhodge._arrays import safe_divide
 from scvhodge._store.inputs import labels
 from scvhodge._store.result import Result
 from scvhodge._types import SHARES, SUMS
@@ -21,5 +22,5 @@ def energy_table(result: Result, groupby: str | None) -> pd.DataFrame:
     table[sums] = table[sums].div(table[sums].sum(axis=1), axis=0)
     for name in sums:
         parts = table[list(SUMS[name])]
-        table[list(parts)] = parts.mul(table[name] / parts.sum(axis=1).clip(lower=1e-300), axis=0)
+        table[list(parts)] = parts.mul(safe_divide(table[name], parts.sum(axis=1)), axis=0)
     return table.set_axis(pd.Index(list(table.index), name=groupby))

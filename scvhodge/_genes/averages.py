@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from scvhodge._arrays import safe_divide
 from scvhodge._types import Floats, Sparse
 
 #: Expression, with a row per cell.
@@ -23,7 +24,7 @@ class Averages:
     def standardizer(self) -> Floats:
         """Return 1 / standard deviation, and 0 for genes that vary by rounding alone."""
         varies = self.variance > 1e-12 * self.means[-1] ** 2
-        return np.where(varies, np.maximum(self.variance, 1e-300) ** -0.5, 0)
+        return np.where(varies, safe_divide(1, np.sqrt(self.variance)), 0)
 
 
 #: The weighted sums, the weight of missing values, and the last row's weighted squares.
@@ -75,9 +76,9 @@ def finish_sums(total: Sums, totals: Floats, finish: Callable[[Averages], Floats
     known = totals[:, None] - missing
     seen = known > 1e-9 * totals[:, None]
     known = np.where(seen, known, 0)
-    overall = sums.sum(axis=0) / np.maximum(known.sum(axis=0), 1e-300)
-    means = np.where(seen, sums / np.maximum(known, 1e-300), overall)
+    overall = safe_divide(sums.sum(axis=0), known.sum(axis=0))
+    means = np.where(seen, safe_divide(sums, known), overall)
     variance = squares
     if len(squares):
-        variance = np.maximum(squares / np.maximum(known[-1], 1e-300) - means[-1] ** 2, 0)
+        variance = np.maximum(safe_divide(squares, known[-1]) - means[-1] ** 2, 0)
     return finish(Averages(means, variance))

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from scvhodge._arrays import rows_to_sparse
+from scvhodge._arrays import rows_to_sparse, safe_divide
 from scvhodge._flow.flow import Flow
 from scvhodge._genes import blocks
 from scvhodge._genes.averages import Averages, Matrix
@@ -45,12 +45,12 @@ class Jacobian:
         #: Weights from all cells to the lattice's vertices.
         self.binning: Sparse = self._to_all_cells(binning.T).T
         mass = binning.sum(axis=1)
-        centroids = binning @ ((points[inside] - origin) / step) / np.maximum(mass, 1e-300)[:, None]
+        centroids = safe_divide(binning @ ((points[inside] - origin) / step), mass[:, None])
 
         offsets = block_offsets(ndim, 1)
         near = neighbours(used, used, offsets)
         kernel = np.where(near >= 0, mass[near], 0) * 0.5 ** np.abs(offsets).sum(axis=1)
-        kernel /= np.maximum(kernel.sum(axis=1, keepdims=True), 1e-300)
+        kernel = safe_divide(kernel, kernel.sum(axis=1, keepdims=True))
         # Regress the vertices' mean expression on their cells' mean position, which is exact
         # for a linear gene however the cells fall between the vertices.
         x = centroids[near] - np.einsum("vk,vkd->vd", kernel, centroids[near])[:, None]

@@ -5,6 +5,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from scipy import ndimage
 
+from scvhodge._arrays import safe_divide
 from scvhodge._checks import check_integer
 from scvhodge._derived.cycles import is_cyclic, main_cycle, phases
 from scvhodge._errors import InputError
@@ -97,6 +98,6 @@ def _profiles(values: Floats, place: Floats, *, cyclic: bool) -> Floats:
         mode = "wrap" if cyclic else "constant"
         return np.asarray(ndimage.gaussian_filter1d(sums, _SMOOTHING, mode=mode, truncate=30))
 
-    means = smooth(np.where(known, values, 0)) / np.maximum(smooth(known.astype(float)), 1e-300)
+    means = safe_divide(smooth(np.where(known, values, 0)), smooth(known.astype(float)))
     means -= means.min(axis=1, keepdims=True)
-    return np.asarray(means / np.maximum(means.max(axis=1, keepdims=True), 1e-300))
+    return safe_divide(means, means.max(axis=1, keepdims=True))

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
+from scvhodge._arrays import safe_divide
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.scale import subsample
 from scvhodge._store.result import Result
@@ -95,7 +96,7 @@ def trace(result: Result, vectors: Floats) -> tuple[Floats, Floats]:
     def heading(points: Floats) -> tuple[Floats, Floats]:
         here = np.nan_to_num(flow.sampler(points) @ vectors)
         speed = np.linalg.norm(here, axis=1)
-        return step * here / np.maximum(speed, 1e-300)[:, None], speed
+        return step * safe_divide(here, speed[:, None]), speed
 
     path, speeds = [subsample(result.points[result.inside], _SEEDS)], []
     for _ in range(_STEPS):

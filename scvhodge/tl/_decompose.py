@@ -9,6 +9,7 @@ from anndata import AnnData
 from numpy.typing import ArrayLike
 
 from scvhodge._analyses.ordering import Ordering, cycling_pieces, order_cells
+from scvhodge._arrays import safe_divide
 from scvhodge._flow.fit import fit_flow, read_fields
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.settings import Settings
@@ -159,7 +160,7 @@ def _cell_columns(ordering: Ordering, fields: dict[str, Floats]) -> dict[str, An
         "pseudotime": ordering.pseudotime,
         "divergence": fields["divergence"],
         "curl": fields["curl"],
-        "rotation_share": rotation / np.maximum(rotation + gradient, 1e-300),
+        "rotation_share": safe_divide(rotation, rotation + gradient),
     }
 
 
