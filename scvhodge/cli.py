@@ -136,7 +136,8 @@ def _draw(adata: "AnnData", target: Path, color: str | None, key: str) -> None:
 
 
 def _summarize(adata: "AnnData", key: str, written: list[Path]) -> None:
-    print(f"{adata.obs[f'{key}_in_domain'].sum():,} of {adata.n_obs:,} cells. Shares of energy:")
+    inside = svh.get.pieces(adata, key=key)["n_cells"].sum()
+    print(f"{inside:,} of {adata.n_obs:,} cells. Shares of energy:")
     for name, share in svh.get.energy(adata, key=key).iloc[0].items():
         print(f"  {name:<20}{share:7.1%}")
     print(f"Wrote {' and '.join(map(str, written))}.")

@@ -1,5 +1,6 @@
 import ast
 import logging
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -54,6 +55,17 @@ def test_only_the_public_names_of_dec_are_used_above_it():
     used = {name for name in imports_of(above) if name.startswith("dec.")}
     assert "dec.Grid" in used
     assert used <= {f"dec.{name}" for name in svh.dec.__all__}
+
+
+def test_only_the_store_builds_the_name_of_a_key():
+    builders = set()
+    for path in SOURCE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.JoinedStr) and re.search(
+                r"\bkey(_added)?}_", ast.unparse(node)
+            ):
+                builders.add(path.relative_to(SOURCE).as_posix())
+    assert builders == {"_store/keys.py"}
 
 
 def test_the_package_needs_nothing_that_stays_out_of_the_wheel():

@@ -13,6 +13,7 @@ from scvhodge._errors import InputError, MissingKeyError, StaleResultError
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.settings import Settings
 from scvhodge._genes.averages import Matrix
+from scvhodge._store import keys
 from scvhodge._store.arrays import numeric_columns, series
 from scvhodge._store.embedding import Embedding
 from scvhodge._store.inputs import check_adata, find_expression
@@ -94,8 +95,8 @@ class Result:
     def __init__(self, adata: AnnData, key: str) -> None:
         check_adata(adata)
         if not isinstance(key, str) or not is_record(adata.uns.get(key)):
-            keys = [name for name, value in adata.uns.items() if is_record(value)]
-            hint = f", or pass as `key` one of: {', '.join(keys)}" if keys else ""
+            known = [name for name, value in adata.uns.items() if is_record(value)]
+            hint = f", or pass as `key` one of: {', '.join(known)}" if known else ""
             raise MissingKeyError(
                 f"There is no result under {key!r}. Run `scvhodge.tl.decompose` first{hint}."
             )
@@ -177,9 +178,13 @@ class Result:
             )
         return self.expression
 
+    def name_of(self, name: str) -> str:
+        """Return the whole name of one of this result's entries, with the key."""
+        return keys.entry(self.key, name)
+
     def obs(self, name: str) -> pd.Series:
         """Return one of this result's columns, by its name without the key."""
-        column = f"{self.key}_{name}"
+        column = self.name_of(name)
         if column not in self.adata.obs.columns:
             raise self._stale(f"`obs[{column!r}]` was removed")
         return series(self.adata.obs[column])

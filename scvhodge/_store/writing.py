@@ -10,15 +10,11 @@ import pandas as pd
 from anndata import AnnData, ImplicitModificationWarning
 
 from scvhodge._errors import InputError
+from scvhodge._store import keys
 
 #: The version of what is stored. docs/format.md describes it.
 FORMAT = 1
 _SLOTS = ("obs", "obsm", "layers")
-#: Every column that a tool writes to `obs`, without the key.
-_COLUMNS = (
-    *("in_domain", "status", "piece", "potential", "pseudotime", "divergence", "curl"),
-    *("rotation_share", "cycle", "phase", "root", "terminal", "difference", "pseudotime_sd"),
-)
 
 
 def is_record(value: object) -> bool:
@@ -96,7 +92,7 @@ class Update:
         """Write into `adata` and return None, or into a copy and return that."""
         check_writable(adata, self.key, copy=copy)
         new = {
-            (slot, f"{self.key}_{name}"): value
+            (slot, keys.entry(self.key, name)): value
             for slot in _SLOTS
             for name, value in getattr(self, slot).items()
         }
@@ -118,9 +114,9 @@ class Update:
 
     def _orphans(self, adata: AnnData) -> list[tuple[str, str]]:
         """List our columns that have lost their record, as after `anndata.concat`."""
-        if f"{self.key}_in_domain" not in adata.obs.columns:
+        if keys.entry(self.key, "in_domain") not in adata.obs.columns:
             return []
-        return [("obs", f"{self.key}_{name}") for name in _COLUMNS]
+        return [("obs", keys.entry(self.key, name)) for name in keys.COLUMNS]
 
     def _check_names(self, adata: AnnData, claimed: list[tuple[str, str]]) -> None:
         """Refuse to overwrite another result, or a user's column.

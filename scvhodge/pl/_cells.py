@@ -16,6 +16,7 @@ from matplotlib.lines import Line2D
 from scvhodge._errors import MissingKeyError
 from scvhodge._flow.scale import subsample
 from scvhodge._genes import blocks
+from scvhodge._store import keys
 from scvhodge._store.inputs import obs_column
 from scvhodge._store.result import Result
 from scvhodge._types import Floats, Ints
@@ -31,7 +32,7 @@ PHASE_TICKS = {"0": 0, "π/2": np.pi / 2, "π": np.pi, "3π/2": 1.5 * np.pi, "2�
 def palette(result: Result, column: str) -> dict[str, Any]:
     """Return a colour for each category: those in `uns` if they fit, as scanpy stores them."""
     names = [str(c) for c in pd.Categorical(obs_column(result.adata, column, "color")).categories]
-    stored = np.asarray(result.adata.uns.get(f"{column}_colors", [])).tolist()
+    stored = np.asarray(result.adata.uns.get(keys.colours(column), [])).tolist()
     if len(stored) < len(names):
         return spread_colours(names)
     return {name: to_rgba(colour) for name, colour in zip(names, stored, strict=False)}

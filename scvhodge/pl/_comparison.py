@@ -20,7 +20,9 @@ def comparison(
     """
     result = Result(adata, key)
     table, groupby = result.table("comparison"), str(result.section("comparison")["groupby"])
-    cells = Cells.of(result, color or f"{key}_difference", color or "Difference / typical speed")
+    cells = Cells.of(
+        result, color or result.name_of("difference"), color or "Difference / typical speed"
+    )
     present = set(table.loc[table["share"] > 0, "component"])
     names = [name for name in PLAIN_NAMES if name in present]
     groups = list(dict.fromkeys(table["group"]))

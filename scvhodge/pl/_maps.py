@@ -55,7 +55,7 @@ def potential(
     result = Result(adata, key)
     if groupby is not None:
         return _canvas.finish(_pseudotime_by_group(result, groupby, ax), show, ax)
-    cells = Cells.of(result, color or f"{key}_pseudotime", color or "Pseudotime")
+    cells = Cells.of(result, color or result.name_of("pseudotime"), color or "Pseudotime")
     panel = _canvas.single_map(result, ax)
     cells.draw(panel, alpha=0.7)
     draw_streams(panel, result, "gradient", 0.8)
@@ -92,7 +92,7 @@ def cycles(
     """Draw the cycles that :func:`scvhodge.tl.cycles` found: their cells' phase and rotation."""
     result = Result(adata, key)
     table = result.table("cycles")
-    default = f"{key}_phase" if len(table) else None
+    default = result.name_of("phase") if len(table) else None
     cells, panel = (
         Cells.of(result, color or default, color or "Phase"),
         _canvas.single_map(result, ax),

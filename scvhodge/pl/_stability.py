@@ -25,7 +25,9 @@ def stability(
     result = Result(adata, key)
     table, flow = result.table("stability"), result.flow
     counts = result.table("stability", "summary").dropna(subset="persistence")
-    cells = Cells.of(result, color or f"{key}_pseudotime_sd", color or "Standard deviation")
+    cells = Cells.of(
+        result, color or result.name_of("pseudotime_sd"), color or "Standard deviation"
+    )
     figure = _canvas.new_figure(12, max(3, 3.8 * _canvas.aspect(result)))
     layout = figure.add_gridspec(1, 3, width_ratios=[1, 0.8, 1.4])
     shares, bars = (_canvas.chart_axes(figure.add_subplot(layout[i]), 0, 0) for i in (0, 1))

@@ -15,7 +15,7 @@ from scvhodge._flow.flow import Flow
 from scvhodge._flow.settings import Settings
 from scvhodge._genes.jacobian import Jacobian, gene_layers
 from scvhodge._report import logger, warn
-from scvhodge._store import inputs
+from scvhodge._store import inputs, keys
 from scvhodge._store.embedding import find_embedding
 from scvhodge._store.layers import Layers, choose_layers
 from scvhodge._store.result import STATUSES, new_record, numbered_categories
@@ -145,7 +145,7 @@ def decompose(
             "status": pd.Categorical.from_codes(status, pd.Index(STATUSES, dtype=object)),
             **_cell_columns(ordering, fields),
         },
-        obsm={f"{name}_{embedding.basis}": fields[name] for name in FIELDS},
+        obsm={keys.on_basis(name, embedding.basis): fields[name] for name in FIELDS},
         layers=dict(zip(layer_names, in_gene_space, strict=True)),
         inputs={} if embedding.projected is None else {embedding.vectors_key: embedding.projected},
         replace=True,
@@ -192,7 +192,7 @@ def _report_cells(flow: Flow, points: Floats, status: Ints, coverage: float, key
         listing = ", ".join(f"{count} {reason}" for reason, count in reasons.items() if count)
         report(
             f"{outside + invalid} of {inside + outside + invalid} cells were left out: {listing}. "
-            f"`obs['{key}_status']` flags them."
+            f"`obs[{keys.entry(key, 'status')!r}]` flags them."
         )
 
 
