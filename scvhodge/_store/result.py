@@ -21,9 +21,6 @@ from scvhodge._store.writing import FORMAT, check_format, from_table, is_record
 from scvhodge._types import COMPONENTS, Bools, Floats, Sparse
 from scvhodge.dec import Grid
 
-#: What became of each cell, as the categories of ``obs["{key}_status"]``.
-STATUSES = ("inside", "outside", "invalid", "masked")
-
 _BLOCK = 32_768
 
 #: The tool that writes each part of a record.

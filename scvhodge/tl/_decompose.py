@@ -18,7 +18,8 @@ from scvhodge._report import logger, warn
 from scvhodge._store import inputs, keys
 from scvhodge._store.embedding import find_embedding
 from scvhodge._store.layers import Layers, choose_layers
-from scvhodge._store.result import STATUSES, new_record, numbered_categories
+from scvhodge._store.result import new_record, numbered_categories
+from scvhodge._store.status import Status, cell_status, status_column
 from scvhodge._store.writing import Update, check_writable, to_table
 from scvhodge._types import FIELDS, Bools, Floats, Ints, Method
 
@@ -128,7 +129,7 @@ def decompose(
         jacobian = Jacobian(flow, points, inside)
         in_gene_space = gene_layers(expression, jacobian, [fields[name] for name in layer_names])
 
-    status = 3 - selected.view(np.int8) - usable.view(np.int8) - inside.view(np.int8)
+    status = cell_status(selected, usable, inside)
     pieces = _piece_table(ordering, inside)
     _report_cells(flow, points, status, coverage, key_added)
     _warn_of_ordering(flow, pieces)
@@ -142,7 +143,7 @@ def decompose(
         uns={**record, "pieces": {"table": to_table(pieces)}},
         obs={
             "in_domain": inside,
-            "status": pd.Categorical.from_codes(status, pd.Index(STATUSES, dtype=object)),
+            "status": status_column(status),
             **_cell_columns(ordering, fields),
         },
         obsm={keys.on_basis(name, embedding.basis): fields[name] for name in FIELDS},
@@ -178,10 +179,10 @@ def _piece_table(ordering: Ordering, inside: Bools) -> pd.DataFrame:
 
 def _report_cells(flow: Flow, points: Floats, status: Ints, coverage: float, key: str) -> None:
     """Warn of cells that could not be used. The fringe that `coverage` spares is only logged."""
-    inside, outside, invalid, _ = np.bincount(status, minlength=len(STATUSES)).tolist()
+    inside, outside, invalid, _ = np.bincount(status, minlength=len(Status)).tolist()
     fringe = 0
     if outside and inside >= coverage * (inside + outside):
-        fringe = int(flow.is_near(points[status == STATUSES.index("outside")]).sum())
+        fringe = int(flow.is_near(points[status == Status.OUTSIDE]).sum())
     reasons = {
         "with NaN or infinite coordinates or velocity": invalid,
         "far from the others or on islands too small to resolve": outside - fringe,
