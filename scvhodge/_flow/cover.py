@@ -1,5 +1,7 @@
 """Choosing the bandwidth, the grid and the outline that cover the cells."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from scvhodge._errors import InputError
@@ -10,34 +12,59 @@ from scvhodge._flow.settings import Settings
 from scvhodge._report import logger
 from scvhodge._types import Bools, Floats
 
+#: Each attempt doubles the kernel's area, and the last has four times the first's width.
 _WIDER, _ATTEMPTS = 1.4, 5
+#: If no attempt holds the cells wanted, the first stands as long as it holds this share of them:
+#: a few stragglers that stay out of reach are no reason to blur the rest.
+_NEARLY = 0.95
+#: With less than this share of the cells wanted, the outline is specks and not a population.
+_HOPELESS = 0.5
 
 
-def cover(points: Floats, settings: Settings) -> tuple[Raster, Floats, Bools]:
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """The cells binned at one bandwidth, their outline, and which of them lie inside it."""
+
+    raster: Raster
+    level_set: Floats
+    inside: Bools
+
+    @property
+    def n_inside(self) -> int:
+        """The number of cells inside."""
+        return int(np.count_nonzero(self.inside))
+
+
+def cover(points: Floats, settings: Settings) -> Cover:
     """Bin the cells and outline them, widening an automatic bandwidth if coverage needs that."""
     known = ~np.isnan(points[:, 0])
     near = points if known.all() else points[known]
     typical = choose_bandwidth(near)
     bandwidth = settings.bandwidth or typical
     far = far_cells(near, max(bandwidth, typical), settings.coverage)
-    near = near[~far] if far.any() else near
-    attempts: list[tuple[Raster, Floats, Bools]] = []
-    for attempt in range(1 if settings.bandwidth else _ATTEMPTS):
-        grid = choose_grid(near, bandwidth * _WIDER**attempt, settings.resolution)
-        width = max(bandwidth * _WIDER**attempt, grid.spacing)
-        raster = Raster(grid, points, width)
-        level_set, inside = outline(raster, settings.coverage, len(near), typical)
-        attempts = [*attempts[:1], (raster, level_set, inside)]
-        if np.count_nonzero(inside) >= settings.coverage * len(near):
-            break
-    # A few stragglers that stay out of reach are no reason to blur the rest.
+    if far.any():
+        near = near[~far]
     wanted = settings.coverage * len(near)
-    if np.count_nonzero(inside) < wanted and np.count_nonzero(attempts[0][2]) >= 0.95 * wanted:
-        raster, level_set, inside = attempts[0]
-    if np.count_nonzero(inside) < max(0.5 * wanted, MIN_CELLS):
+
+    def attempt(width: float) -> Cover:
+        grid = choose_grid(near, width, settings.resolution)
+        raster = Raster(grid, points, max(width, grid.spacing))
+        return Cover(raster, *outline(raster, settings.coverage, len(near), typical))
+
+    first = latest = attempt(bandwidth)
+    if settings.bandwidth is None:
+        for widening in range(1, _ATTEMPTS):
+            if latest.n_inside >= wanted:
+                break
+            latest = attempt(bandwidth * _WIDER**widening)
+    widening_failed = latest.n_inside < wanted
+    chosen = first if widening_failed and first.n_inside >= _NEARLY * wanted else latest
+
+    raster = chosen.raster
+    if chosen.n_inside < max(_HOPELESS * wanted, MIN_CELLS):
         raise InputError(
             f"At a bandwidth of {raster.bandwidth:.3g} too few cells join up into a region. "
             f"Pass a larger `bandwidth` or `coverage`; the cells suggest about {typical:.3g}."
         )
     logger.info("Bandwidth %.3g, on a grid of %s.", raster.bandwidth, raster.grid.shape)
-    return raster, level_set, inside
+    return chosen

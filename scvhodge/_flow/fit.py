@@ -30,7 +30,8 @@ def fit_flow(points: Floats, vectors: Floats, settings: Settings) -> Fit:
 
     Cells whose points are NaN take no part. All other points and vectors must be finite.
     """
-    raster, level_set, inside = cover(points, settings)
+    covered = cover(points, settings)
+    raster, level_set = covered.raster, covered.level_set
     if (unused := np.isnan(points[:, :1])).any():
         vectors = np.where(unused, 0, vectors)
     domain = dec.Domain(raster.grid, level_set)
@@ -58,7 +59,7 @@ def fit_flow(points: Floats, vectors: Floats, settings: Settings) -> Fit:
     )
     sampler = flow.restrict(raster.weights)
     rows = sampler.data.reshape(len(points), -1)
-    inside = inside & ~np.isnan(rows[:, 0])
+    inside = covered.inside & ~np.isnan(rows[:, 0])
     rows[~inside] = np.nan
     return Fit(flow, domain, inside, sampler)
 
