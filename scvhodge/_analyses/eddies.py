@@ -104,7 +104,10 @@ class EddySearch:
         operator = linalg.LinearOperator(
             advection.shape, lambda x: self._support.solve_poisson(advection @ x), dtype=float
         )
-        start = self._rng.normal(size=len(self._cells))
+        # The solver pins one vertex of each piece at zero, so the start is zero there too.
+        free = self._support.solve_poisson(np.ones(len(self._cells))) > 0
+        start = np.zeros(len(free))
+        start[free] = self._rng.normal(size=np.count_nonzero(free))
         try:
             values, vectors = linalg.eigs(
                 operator, k=1, v0=start, tol=1e-3, ncv=min(10, len(start))
