@@ -14,13 +14,14 @@ from scvhodge.dec._solvers import Solve, laplace_solver, orthonormalizer
 
 
 class Complex(ABC):
-    """A cochain complex with a diagonal inner product in each degree."""
+    """A cochain complex with an inner product in each degree, diagonal without a metric."""
 
     def __init__(self, cohomology: tuple[int, ...]) -> None:
         self._cohomology = cohomology
         self._ndim = len(cohomology) - 1
         self._derivatives: dict[int, Sparse] = {}
-        self._stars: dict[int, Floats] = {}
+        self._weights: dict[int, Floats] = {}
+        self._stars: dict[int, Sparse] = {}
         self._harmonic: dict[int, Floats] = {}
 
     @abstractmethod
@@ -28,6 +29,9 @@ class Complex(ABC):
 
     @abstractmethod
     def _build_weights(self, degree: int) -> Floats: ...
+
+    def _build_star(self, degree: int) -> Sparse:
+        return sparse.diags_array(self.weights(degree), format="csr")
 
     def d(self, degree: int) -> Sparse:
         """Return the exterior derivative D, from `degree` to ``degree + 1``."""
@@ -37,15 +41,21 @@ class Complex(ABC):
         return self._derivatives[degree]
 
     def weights(self, degree: int) -> Floats:
-        """Return the diagonal of the Hodge star."""
+        """Return the diagonal of the Hodge star.
+
+        With a metric only the stars of degree 0 and d are diagonal, and the others are refused.
+        """
         check_integer("degree", degree, 0, self._ndim)
-        if degree not in self._stars:
-            self._stars[degree] = self._build_weights(degree)
-        return self._stars[degree]
+        if degree not in self._weights:
+            self._weights[degree] = self._build_weights(degree)
+        return self._weights[degree]
 
     def star(self, degree: int) -> Sparse:
         """Return the cut-cell Hodge star S, which is the matrix of the inner product."""
-        return sparse.diags_array(self.weights(degree), format="csr")
+        check_integer("degree", degree, 0, self._ndim)
+        if degree not in self._stars:
+            self._stars[degree] = self._build_star(degree)
+        return self._stars[degree]
 
     def codifferential(self, degree: int) -> Sparse:
         """Return S⁻¹ Dᵀ S, the adjoint of D, from `degree` to ``degree - 1``."""
@@ -72,7 +82,7 @@ class Complex(ABC):
         check_integer("degree", degree, 0, self._ndim)
         if degree not in self._harmonic:
             forms = self._harmonic_forms(degree)
-            self._harmonic[degree] = forms @ orthonormalizer(forms, self.weights(degree))
+            self._harmonic[degree] = forms @ orthonormalizer(forms, self.star(degree))
         return self._harmonic[degree]
 
     def potential(self, forms: Floats) -> Floats:
@@ -80,7 +90,7 @@ class Complex(ABC):
 
         Where the boundary does not fix it, it is zero at the best-connected vertex of each piece.
         """
-        return self.solve_poisson(self.d(0).T @ (self.weights(1) * forms.T).T)
+        return self.solve_poisson(self.d(0).T @ (self.star(1) @ forms))
 
     def solve_poisson(self, sources: Floats) -> Floats:
         """Solve ``laplacian(0) @ x = sources``, for one right-hand side or for each column.
@@ -96,7 +106,7 @@ class Complex(ABC):
     def _harmonic_forms(self, degree: int) -> Floats:
         count = self._cohomology[degree]
         if count == 0:
-            return np.zeros((len(self.weights(degree)), 0))
+            return np.zeros((self.star(degree).shape[0], 0))
         if degree == 0:
             return np.asarray(self.pieces[:, None] == np.arange(count), dtype=float)
         if degree == 1:

@@ -92,7 +92,7 @@ class Decomposition:
         """Return ψ in 2D, with (-∂ψ/∂y, ∂ψ/∂x) equal to `rotation` or to one of its two parts.
 
         Returns values at the centres of the grid's squares: zero around the domain, and constant
-        in each hole.
+        in each hole. With a metric g and a weight w, it is that of the field times w √det g.
         """
         check_choice("component with a stream function", component, ["rotation", *SUMS["rotation"]])
         if self.domain.grid.ndim != 2:
@@ -106,6 +106,7 @@ class Decomposition:
         """
         if self.domain.grid.ndim != 3:
             raise InputError("Only a 3D field has a vector potential. Use `stream_function`.")
+        self.domain._refuse_metric("`vector_potential`", "Build the domain without one.")
         curl = self.tangential_curl
         return np.apply_along_axis(_potentials.vector_potential, -1, curl, self.domain)
 
@@ -123,7 +124,7 @@ def decompose(domain: Domain, form: ArrayLike, method: Method = "galerkin") -> D
         How to split the gradient in three; all give the same `gradient`, `tangential_curl` and
         `tangential_harmonic`. ``"galerkin"`` is accurate and orthogonal. Of the paper's two,
         ``"saddle"`` is orthogonal but less accurate, and ``"direct"`` is accurate but orthogonal
-        only as the grid is refined.
+        only as the grid is refined. ``"saddle"`` cannot take a metric.
 
     Examples
     --------
@@ -147,7 +148,7 @@ def decompose(domain: Domain, form: ArrayLike, method: Method = "galerkin") -> D
     potentials = support.potential(forms)
     gradient = support.d(0) @ potentials
     loops = support.harmonic_basis(1)
-    tangential_harmonic = loops @ (loops.T @ (support.weights(1)[:, None] * forms))
+    tangential_harmonic = loops @ (loops.T @ (support.star(1) @ forms))
     normal_gradient, normal_harmonic = splitter.split(forms, potentials)
     parts = (
         normal_gradient,

@@ -38,7 +38,7 @@ class Galerkin:
 
     def __init__(self, domain: Domain) -> None:
         support = domain.tangential
-        self._d, self._star = support.d(0), support.weights(1)
+        self._d, self._star = support.d(0), support.star(1)
         self._laplacian = support._scalar_laplacian
         self._extension, interior = _extension(domain)
         e, laplacian = self._extension, self._laplacian
@@ -54,7 +54,7 @@ class Galerkin:
 
     def split(self, forms: Floats, potentials: Floats) -> tuple[Floats, Floats]:
         """Return the normal gradient and the normal harmonic part of each column."""
-        weighted = self._star[:, None] * forms
+        weighted = self._star @ forms
         harmonic = self._harmonic @ (self._harmonic.T @ weighted)
         both = self._d @ self._grounded(potentials) + self._beyond @ (self._beyond.T @ weighted)
         return both - harmonic, harmonic
@@ -70,7 +70,7 @@ class Galerkin:
 
 def normal_harmonic_fields(domain: Domain) -> Floats:
     """Carry a basis of the normal harmonic fields to the tangential support, as columns."""
-    fields = np.zeros((len(domain.tangential.weights(1)), domain.betti[-1]))
+    fields = np.zeros((domain.tangential.d(0).shape[0], domain.betti[-1]))
     for column in range(fields.shape[1]):
         form = domain.normal.harmonic_basis(1)[:, column]
         fields[:, column] = to_tangential(domain.grid, domain.tangential, domain.normal, form)
@@ -82,7 +82,7 @@ def rim_areas(domain: Domain) -> Floats:
     support, grid = domain.tangential, domain.grid
     counts = [np.count_nonzero(mask) for mask in support.cells(1).values()]
     directions = np.repeat(np.eye(grid.ndim), counts, axis=0)
-    faces = support.weights(1)[:, None] * grid.spacing * directions
+    faces = support._flat_weights(1)[:, None] * grid.spacing * directions
     return np.asarray(np.linalg.norm(support.d(0).T @ faces, axis=1))
 
 

@@ -34,7 +34,7 @@ class Direct:
             np.apply_along_axis(lambda form: to_tangential(*self._supports, form), 0, part)
             for part in (
                 normal.d(0) @ normal.potential(carried),
-                basis @ (basis.T @ (normal.weights(1)[:, None] * carried)),
+                basis @ (basis.T @ (normal.star(1) @ carried)),
             )
         )
         return gradient, harmonic
@@ -50,8 +50,9 @@ class Saddle:
     """
 
     def __init__(self, domain: Domain) -> None:
+        domain._refuse_metric("method='saddle'", "Use method='galerkin' or method='direct'.")
         support, ndim = domain.tangential, domain.grid.ndim
-        self._d, self._star = support.d(0), support.weights(1)
+        self._d, self._star = support.d(0), support.star(1)
         if self._d.shape[1] > SADDLE_LIMIT[ndim]:
             raise InputError(
                 f"The domain has {self._d.shape[1]:,} vertices, past the limit of "
@@ -81,7 +82,7 @@ class Saddle:
 
     def split(self, forms: Floats, potentials: Floats) -> tuple[Floats, Floats]:
         """Return the normal gradient and the normal harmonic part of each column."""
-        harmonic = self._harmonic @ (self._harmonic.T @ (self._star[:, None] * forms))
+        harmonic = self._harmonic @ (self._harmonic.T @ (self._star @ forms))
         return self._d @ potentials - self._harmonic_part(potentials), harmonic
 
     def _harmonic_part(self, potentials: Floats) -> Floats:

@@ -21,7 +21,7 @@ def scalar_potential(values: Floats, domain: Domain) -> Floats:
 
 def stream_function(form: Floats, domain: Domain) -> Floats:
     """Add up the flux along x, which has no sources, to values at the centres of the squares."""
-    flux = edge_arrays(domain.tangential, domain.tangential.weights(1) * form)[1]
+    flux = edge_arrays(domain.tangential, domain.tangential.star(1) @ form)[1]
     return np.asarray(np.nancumsum(flux, axis=0)[:-1])
 
 

@@ -89,12 +89,12 @@ def laplace_solver(matrix: Sparse, ndim: int) -> Solve:
     return conjugate_gradients(matrix, multigrid(matrix))
 
 
-def orthonormalizer(forms: Floats, star: Floats) -> Floats:
+def orthonormalizer(forms: Floats, star: Sparse) -> Floats:
     """Return the mixing matrix that makes columns orthonormal, dropping dependent ones."""
     mixing = np.eye(forms.shape[1])
     for _ in range(2):  # The second pass removes what rounding left of the first.
         mixed = forms @ mixing
-        values, vectors = np.linalg.eigh(mixed.T @ (star[:, None] * mixed))
+        values, vectors = np.linalg.eigh(mixed.T @ (star @ mixed))
         keep = values > 1e-13 * values.max(initial=0)
         mixing = mixing @ (vectors[:, keep] / np.sqrt(values[keep]))
     return mixing

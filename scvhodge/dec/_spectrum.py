@@ -28,7 +28,7 @@ def spectrum(
     domain
         The domain. The Laplacian is factorized, which in 3D suits grids up to about 50³.
     degree
-        The degree of the forms, from 0 to d.
+        The degree of the forms, from 0 to d. With a metric, only 0.
     boundary
         The boundary condition.
     k
@@ -44,6 +44,8 @@ def spectrum(
     array([ 5.8, 14.7, 14.7])
     """
     check_choice("boundary", boundary, get_args(Boundary))
+    if degree != 0:
+        domain._refuse_metric("`spectrum` above degree 0", "Build the domain without one.")
     support = domain.normal if boundary == "normal" else domain.tangential
     root = sparse.diags_array(support.weights(degree) ** -0.5)
     size = root.shape[0]

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scvhodge._checks import check_integer
+from scvhodge._errors import InputError
 from scvhodge._masks import label_gaps
 from scvhodge._types import Bools, Boundary, Floats, Sparse
 from scvhodge.dec._complex import Complex
 from scvhodge.dec._cut import fractions
 from scvhodge.dec._grid import Grid
 from scvhodge.dec._lattice import Axes, along, any_corner, ends, incidence, kinds
+from scvhodge.dec._metric import Metric
 
 
 class Support(Complex):
@@ -26,13 +28,20 @@ class Support(Complex):
     """
 
     def __init__(
-        self, grid: Grid, values: Floats, boundary: Boundary, betti: tuple[int, ...]
+        self,
+        grid: Grid,
+        values: Floats,
+        boundary: Boundary,
+        betti: tuple[int, ...],
+        metric: Metric | None = None,
     ) -> None:
         self._is_normal = boundary == "normal"
         super().__init__((*betti, 0)[::-1] if self._is_normal else (*betti, 0))
         self._grid = grid
         self._values = values  # At vertices if normal; at padded cube centres if tangential.
+        self._metric = metric
         self._masks: dict[int, dict[Axes, Bools]] = {}
+        self._flat: dict[int, Floats] = {}
 
     def cells(self, degree: int) -> dict[tuple[int, ...], Bools]:
         """Return the supported cells, as a mask for each set of axes that a cell can span.
@@ -89,7 +98,31 @@ class Support(Complex):
     def _build_d(self, degree: int) -> Sparse:
         return incidence(self.cells(degree), self.cells(degree + 1))
 
+    def _build_star(self, degree: int) -> Sparse:
+        if self._metric is None or degree != 1:
+            return super()._build_star(degree)
+        return self._metric.edge_star(list(self.cells(1).values()), self._flat_weights(1))
+
     def _build_weights(self, degree: int) -> Floats:
+        flat = self._flat_weights(degree)
+        if self._metric is None:
+            return flat
+        if degree == 0:
+            return flat * self._metric.vertex_factors(self.vertices)
+        if degree == self._ndim:
+            return flat * self._metric.cube_factors(*self.cells(degree).values())
+        raise InputError(
+            f"With a metric, the Hodge star of degree {degree} is not diagonal, so `weights` and "
+            "the operators that invert it are not defined. Use `star(1)`, or leave out `metric`."
+        )
+
+    def _flat_weights(self, degree: int) -> Floats:
+        """Return the diagonal that the star has without a metric."""
+        if degree not in self._flat:
+            self._flat[degree] = self._cut_weights(degree)
+        return self._flat[degree]
+
+    def _cut_weights(self, degree: int) -> Floats:
         inside = np.concatenate(
             [
                 fractions(self._corners(self._values, axes), self._cut_axes(axes), mask)

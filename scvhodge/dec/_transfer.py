@@ -33,7 +33,9 @@ def edge_form(support: Support, arrays: list[Floats]) -> Floats:
     return np.concatenate([extend(a, mask)[mask] for a, mask in zip(arrays, masks, strict=True)])
 
 
-def sample_function(grid: Grid, support: Support, field: Callable[[Floats], ArrayLike]) -> Floats:
+def sample_function(
+    grid: Grid, support: Support, field: Callable[[Floats], ArrayLike], metric: Floats | None
+) -> Floats:
     """Integrate a function along each edge, with two-point Gauss quadrature."""
     centres = support.centres(1)
     counts = [np.count_nonzero(mask) for mask in support.cells(1).values()]
@@ -47,11 +49,17 @@ def sample_function(grid: Grid, support: Support, field: Callable[[Floats], Arra
                 f"The field returned shape {vectors.shape} for points of shape {points.shape}. "
                 "Return one vector for each point."
             )
-        form += _unknown_as_nan(vectors[np.arange(len(axis)), axis]) * grid.spacing / 2
+        vectors = _unknown_as_nan(vectors)
+        if metric is not None:
+            matrices = grid.interpolation(points) @ metric.reshape(grid.size, -1)
+            vectors = np.einsum("nab,nb->na", matrices.reshape(-1, *metric.shape[-2:]), vectors)
+        form += vectors[np.arange(len(axis)), axis] * grid.spacing / 2
     return form if np.isfinite(form).all() else edge_form(support, edge_arrays(support, form))
 
 
-def sample_vertices(grid: Grid, support: Support, field: ArrayLike) -> Floats:
+def sample_vertices(
+    grid: Grid, support: Support, field: ArrayLike, metric: Floats | None
+) -> Floats:
     """Integrate vertex vectors along each edge, with the trapezoid rule."""
     vectors = _unknown_as_nan(real_array(field, "The field"))
     shape = (*grid.shape, grid.ndim)
@@ -61,6 +69,8 @@ def sample_vertices(grid: Grid, support: Support, field: ArrayLike) -> Floats:
             "Pass one vector per vertex, indexed [ix, iy(, iz), axis]."
         )
     vectors = vectors.reshape(shape)
+    if metric is not None:
+        vectors = np.einsum("...ab,...b->...a", metric, vectors)
     arrays = []
     for axis in range(grid.ndim):
         low, high = ends(vectors[..., axis], axis)
@@ -86,7 +96,7 @@ def vertex_vectors(grid: Grid, tangential: Support, forms: Floats) -> Floats:
 
 
 def _inside_lengths(grid: Grid, normal: Support) -> Floats:
-    return np.asarray(grid.spacing ** (grid.ndim - 2) / normal.weights(1))
+    return np.asarray(grid.spacing ** (grid.ndim - 2) / normal._flat_weights(1))
 
 
 def to_normal(grid: Grid, tangential: Support, normal: Support, form: Floats) -> Floats:
