@@ -8,13 +8,12 @@ from scvhodge._analyses.phase import cycle_phase
 from scvhodge._checks import check_choice
 from scvhodge._store.result import Result
 from scvhodge._types import FIELDS, SUMS, Bools, Floats, Ints, Seed
-from scvhodge.dec import Domain
 
 
 def detect_cycles(result: Result, rng: Seed) -> list[Cycle]:
     """Find the cycles. Their cells are numbered among those inside the domain."""
     flow, inside = result.flow, result.inside
-    domain, random = Domain(flow.grid, flow.level_set), np.random.default_rng(rng)
+    domain, random = flow.domain(), np.random.default_rng(rng)
     return find_cycles(flow, domain, result.points[inside], result.vectors[inside], random)
 
 

@@ -8,6 +8,7 @@ from scvhodge import dec
 from scvhodge._errors import InputError
 from scvhodge._flow.cover import cover
 from scvhodge._flow.flow import Flow
+from scvhodge._flow.geometry import Geometry, build_domain, lower, raise_index
 from scvhodge._flow.raster import Raster
 from scvhodge._flow.settings import Settings
 from scvhodge._types import COMPONENTS, Bools, Floats, Sparse
@@ -25,7 +26,9 @@ class Fit:
     sampler: Sparse  # To all the cells, with NaN rows for those outside.
 
 
-def fit_flow(points: Floats, vectors: Floats, settings: Settings) -> Fit:
+def fit_flow(
+    points: Floats, vectors: Floats, settings: Settings, geometry: Geometry | None = None
+) -> Fit:
     """Find the cells' domain, rasterize their vectors on it, and decompose.
 
     Cells whose points are NaN take no part. All other points and vectors must be finite.
@@ -34,7 +37,7 @@ def fit_flow(points: Floats, vectors: Floats, settings: Settings) -> Fit:
     raster, level_set = covered.raster, covered.level_set
     if (unused := np.isnan(points[:, :1])).any():
         vectors = np.where(unused, 0, vectors)
-    domain = dec.Domain(raster.grid, level_set)
+    domain = build_domain(raster.grid, level_set, geometry)
     form = rasterize(raster, domain, vectors)
     if not domain.norm(form) > 0:
         raise InputError("The velocity is zero throughout the domain. Compute it again.")
@@ -56,6 +59,7 @@ def fit_flow(points: Floats, vectors: Floats, settings: Settings) -> Fit:
         bandwidth=raster.bandwidth,
         betti=domain.betti,
         energy=dict(zip(COMPONENTS, (energies / energies.sum()).tolist(), strict=True)),
+        geometry=geometry,
     )
     sampler = flow.restrict(raster.weights)
     rows = sampler.data.reshape(len(points), -1)
@@ -77,5 +81,15 @@ def read_fields(sampler: Sparse, fields: dict[str, Floats]) -> dict[str, Floats]
 
 
 def rasterize(raster: Raster, domain: dec.Domain, vectors: Floats, prior: float = 0) -> Floats:
-    """Return the cells' smoothed vectors as a tangential 1-form."""
-    return domain.sample(raster.regress(vectors, domain.tangential.vertices, prior))
+    """Return the cells' smoothed vectors as a tangential 1-form.
+
+    In a metric it is the covectors that are smoothed, since that keeps a gradient a gradient.
+    """
+    support = domain.tangential.vertices
+    if domain.metric is None:
+        return domain.sample(raster.regress(vectors, support, prior))
+    at_cells = raster.at_cells(domain.metric.reshape(*domain.grid.shape, -1))
+    covectors = lower(at_cells.reshape(-1, *domain.metric.shape[-2:]), vectors)
+    smoothed = raster.regress(covectors, support, prior)
+    smoothed[support] = raise_index(domain.metric[support], smoothed[support])
+    return domain.sample(smoothed)

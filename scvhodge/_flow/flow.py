@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from scvhodge import dec
 from scvhodge._arrays import restrict
+from scvhodge._flow.geometry import Geometry, build_domain, lower
 from scvhodge._masks import neighbours, numbered
 from scvhodge._types import FIELDS, Bools, Floats, Ints, Sparse
 
@@ -25,6 +26,34 @@ class Flow:
     bandwidth: float
     betti: tuple[int, ...]
     energy: dict[str, float]  # The five components' shares.
+    #: How lengths are measured, if not as the embedding shows them.
+    geometry: Geometry | None = None
+
+    def domain(self, level_set: Floats | None = None) -> dec.Domain:
+        """Build the flow's domain, or another one on its grid, in the flow's metric."""
+        outline = self.level_set if level_set is None else level_set
+        return build_domain(self.grid, outline, self.geometry)
+
+    def metric(self, sampler: Sparse | None = None) -> Floats:
+        """Return the d x d metric at each supported vertex, or at each of a sampler's points."""
+        ndim = self.grid.ndim
+        if self.geometry is None:
+            n = len(self.piece) if sampler is None else sampler.shape[0]
+            return np.broadcast_to(np.eye(ndim), (n, ndim, ndim))
+        matrices = self._at_vertices[0]
+        if sampler is None:
+            return matrices
+        return np.asarray(sampler @ matrices.reshape(-1, ndim * ndim)).reshape(-1, ndim, ndim)
+
+    def dot(self, a: Floats, b: Floats, sampler: Sparse | None = None) -> Floats:
+        """Multiply vectors in the metric, at the supported vertices or at a sampler's points."""
+        if self.geometry is None:
+            return np.asarray(np.einsum("na,na->n", a, b))
+        return np.asarray(np.einsum("na,na->n", a, lower(self.metric(sampler), b)))
+
+    def length(self, vectors: Floats, sampler: Sparse | None = None) -> Floats:
+        """Measure vectors in the metric, at the supported vertices or at a sampler's points."""
+        return np.sqrt(self.dot(vectors, vectors, sampler))
 
     def field(self, name: str) -> Floats:
         """Return a component or a sum at the supported vertices."""
@@ -82,6 +111,12 @@ class Flow:
         curls = [slopes[a][:, b] - slopes[b][:, a] for b in range(ndim) for a in range(b)]
         divergence = np.asarray(sum(slopes[a][:, a] for a in range(ndim)))
         return divergence, curls[0] if ndim == 2 else np.linalg.norm(curls, axis=0)
+
+    @cached_property
+    def _at_vertices(self) -> tuple[Floats, Floats]:
+        """The geometry's metric and weight at the supported vertices."""
+        assert self.geometry is not None
+        return self.geometry.at(self.grid.points(self.support))
 
     @cached_property
     def _numbers(self) -> Ints:

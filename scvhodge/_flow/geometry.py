@@ -1,0 +1,43 @@
+"""How lengths are measured across an embedding, and how much each place counts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scvhodge import dec
+from scvhodge._types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """A metric and a weight on every vertex of a grid, as :class:`scvhodge.dec.Domain` has them."""
+
+    grid: dec.Grid
+    metric: Floats
+    weight: Floats
+
+    def at(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the metric and the weight at finite points. Past the grid they stay constant."""
+        first, last = np.transpose([(axis[0], axis[-1]) for axis in self.grid.axes])
+        sampler = self.grid.interpolation(np.clip(points, first, last))
+        metric = sampler @ self.metric.reshape(self.grid.size, -1)
+        return metric.reshape(-1, *self.metric.shape[-2:]), sampler @ self.weight.ravel()
+
+
+def build_domain(grid: dec.Grid, level_set: Floats, geometry: Geometry | None) -> dec.Domain:
+    """Build a domain on any grid, flat if there is no geometry."""
+    if geometry is None:
+        return dec.Domain(grid, level_set)
+    return dec.Domain(
+        grid, level_set, lambda p: geometry.at(p)[0], weight=lambda p: geometry.at(p)[1]
+    )
+
+
+def lower(metric: Floats, vectors: Floats) -> Floats:
+    """Turn each vector v into the covector gv."""
+    return np.asarray(np.einsum("...ab,...b->...a", metric, vectors))
+
+
+def raise_index(metric: Floats, covectors: Floats) -> Floats:
+    """Turn each covector ω into the vector g⁻¹ω."""
+    return np.asarray(np.linalg.solve(metric, covectors[..., None])[..., 0], dtype=float)
