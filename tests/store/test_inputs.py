@@ -14,7 +14,7 @@ from scipy import sparse
 
 import scvhodge as svh
 from scvhodge import _imports
-from scvhodge._store import layers
+from scvhodge._store import budget
 
 X, V = "X_umap", "velocity_umap"
 
@@ -222,7 +222,7 @@ def test_layers_need_expression_only_when_asked_for(gap):
 
 
 def test_layers_past_the_budget_are_skipped_or_insisted_on(simulation, monkeypatch):
-    monkeypatch.setattr(layers, "AUTO_BUDGET", 1000)
+    monkeypatch.setattr(budget, "AUTO_BUDGET", 1000)
     with pytest.warns(svh.HodgeWarning, match="No layers .* `layers=True`"):
         svh.tl.decompose(simulation)
     assert "hodge_tangential_curl" not in simulation.layers
