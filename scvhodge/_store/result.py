@@ -27,6 +27,8 @@ _BLOCK = 32_768
 _WRITERS = {
     "pieces": "decompose",
     "cycles": "cycles",
+    "endpoints": "endpoints",
+    "fates": "fates",
     "ranked_genes": "rank_genes",
     "comparison": "compare",
     "stability": "stability",
