@@ -12,6 +12,7 @@ from scvhodge import dec
 from scvhodge._arrays import safe_divide
 from scvhodge._flow.fit import rasterize
 from scvhodge._flow.flow import Flow
+from scvhodge._flow.geometry import Geometry, build_domain, lower
 from scvhodge._flow.outline import drop_islands, outline
 from scvhodge._flow.raster import Raster
 from scvhodge._flow.scale import choose_bandwidth
@@ -36,6 +37,7 @@ class Region:
     bandwidth: float
     level_set: Floats
     inside: Bools
+    geometry: Geometry | None  # That of the pooled cells, so that all samples are measured alike.
 
 
 def shared_region(flow: Flow, points: Floats, condition: Ints, settings: Settings) -> Region:
@@ -52,7 +54,8 @@ def shared_region(flow: Flow, points: Floats, condition: Ints, settings: Setting
         level_set = np.maximum(level_set, own)
     pooled = Raster(flow.grid, points, bandwidth)
     level_set = drop_islands(pooled, level_set)
-    return Region(flow.grid, bandwidth, level_set, pooled.at_cells(level_set) < 0)
+    inside = pooled.at_cells(level_set) < 0
+    return Region(flow.grid, bandwidth, level_set, inside, flow.geometry)
 
 
 class SampleFields:
@@ -65,7 +68,8 @@ class SampleFields:
     def __init__(
         self, region: Region, points: Floats, vectors: Floats, sample: Ints, method: Method
     ) -> None:
-        self._domain = domain = dec.Domain(region.grid, region.level_set)
+        self._geometry = region.geometry
+        self._domain = domain = build_domain(region.grid, region.level_set, region.geometry)
         pooled = rasterize(Raster(region.grid, points, region.bandwidth), domain, vectors)
         residuals = np.nan_to_num(vectors - domain.evaluate(pooled, points))
         forms = []
@@ -73,8 +77,8 @@ class SampleFields:
             raster = Raster(region.grid, points[sample == s], region.bandwidth)
             forms.append(pooled + rasterize(raster, domain, residuals[sample == s], _PRIOR))
         self._forms = np.array(forms)
-        parts, star = dec.decompose(domain, self._forms, method), domain.tangential.weights(1)
-        self._products = np.array([(parts[name] * star) @ parts[name].T for name in COMPONENTS])
+        parts, star = dec.decompose(domain, self._forms, method), domain.tangential.star(1)
+        self._products = np.array([parts[name] @ (star @ parts[name].T) for name in COMPONENTS])
 
     def shares(self, members: Floats) -> Floats:
         """Return the `SHARES` of the mean field of each set of samples, marked 1 in a row.
@@ -131,8 +135,14 @@ class SampleFields:
         """
         means = [self._forms[condition == c].mean(axis=0) for c in range(condition.max() + 1)]
         flows = np.array([self._domain.evaluate(form, points) for form in means])
-        typical = np.sqrt(np.nanmean((flows**2).sum(axis=2)))
-        return np.asarray(np.sqrt(2 * flows.var(axis=0, ddof=1).sum(axis=1)) / (typical or 1))
+        typical = np.sqrt(np.nanmean(self._squared_lengths(flows, points)))
+        deviations = self._squared_lengths(flows - flows.mean(axis=0), points)
+        variance = deviations.sum(axis=0) / (len(flows) - 1)
+        return safe_divide(np.sqrt(2 * variance), typical)
+
+    def _squared_lengths(self, flows: Floats, points: Floats) -> Floats:
+        covectors = flows if self._geometry is None else lower(self._geometry.at(points)[0], flows)
+        return np.asarray((flows * covectors).sum(axis=-1))
 
 
 def _all_deals(sizes: list[int]) -> Iterator[Ints]:
