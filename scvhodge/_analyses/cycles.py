@@ -20,9 +20,12 @@ from scvhodge.dec import Domain
 MIN_SUPPORT = 2.7
 #: The search stops after this many eddies in a row that are not cycles.
 PATIENCE = 6
+#: Fewer cells than this hardly outnumber the 30 neighbours that scVelo averages over.
 _MIN_CELLS = 40
+#: A turn is cut into this many sectors, which divide into halves and thirds.
 _SECTORS = 24
-_ASKED, _NEIGHBOURS = 200, 150
+#: The noise is measured at this many cells, out to five times scVelo's 30 neighbours.
+_SAMPLED_CELLS, _NEIGHBOURS = 200, 150
 #: The least noise assumed, so that a field without any cannot pass on a hair's breadth.
 _MIN_VARIANCE = 0.25
 
@@ -48,29 +51,35 @@ def find_cycles(
     """Return the cycles among cells inside the domain, by falling circulation."""
     sampler = flow.sampler(points)
     directions = _unit(vectors)
-    wide = Raster(flow.grid, points, 2 * flow.bandwidth).regress(directions, flow.support)
-    residuals = directions - sampler @ np.nan_to_num(wide[flow.support])
+    # Twice the bandwidth, so that the smooth field does not take up the neighbours' shared noise.
+    smooth = Raster(flow.grid, points, 2 * flow.bandwidth).regress(directions, flow.support)
+    residuals = directions - sampler @ np.nan_to_num(smooth[flow.support])
 
-    cycles, misses, free = [], 0, np.ones(len(points), dtype=bool)
+    cycles, misses = [], 0
+    unclaimed = np.ones(len(points), dtype=bool)
     for eddy in EddySearch(flow, domain, sampler.sum(axis=0), rng):
-        cells = np.flatnonzero(free & (sampler @ eddy.region > 0.5))
+        cells = np.flatnonzero(unclaimed & (sampler @ eddy.region > 0.5))
         misses += 1
         if len(cells) >= _MIN_CELLS:
-            here = sampler[cells]
-            psi, forward = here @ eddy.psi, here @ eddy.forward
-            heading = _unit(forward)
-            support = _advance(psi, (directions[cells] * heading).sum(axis=1))
+            psi, forward = sampler[cells] @ eddy.psi, sampler[cells] @ eddy.forward
+            cosines = (directions[cells] * _unit(forward)).sum(axis=1)
+            support = _weakest_advance(psi, cosines)
             if support > 0:
                 support /= np.sqrt(_noise_variance(points[cells], residuals[cells], rng))
             if support >= MIN_SUPPORT:
-                radius = safe_divide(np.abs(psi) ** 2, np.linalg.norm(forward, axis=1))
-                speed = (vectors[cells] * heading).sum(axis=1).mean()
-                circulation = float(2 * np.pi * np.median(radius) * speed)
+                circulation = _circulation(psi, forward, vectors[cells])
                 cycles.append(Cycle(cells, psi, circulation, float(support)))
-                free[cells], misses = False, 0
+                unclaimed[cells], misses = False, 0
         if misses >= patience:
             break
     return sorted(cycles, key=lambda cycle: -cycle.circulation)
+
+
+def _circulation(psi: Complexes, forward: Floats, vectors: Floats) -> float:
+    """Return the cells' mean forward speed times the length of a typical turn."""
+    radius = safe_divide(np.abs(psi) ** 2, np.linalg.norm(forward, axis=1))  # 1 / |∇ angle|
+    speed = (vectors * _unit(forward)).sum(axis=1).mean()
+    return float(2 * np.pi * np.median(radius) * speed)
 
 
 def _unit(vectors: Floats) -> Floats:
@@ -83,13 +92,13 @@ def _noise_variance(points: Floats, residuals: Floats, rng: np.random.Generator)
     scVelo smooths over neighbours, so their errors agree. Each cell's covariance with its
     neighbours is therefore added to its variance, out to where the total stops growing.
     """
-    asked = rng.choice(len(points), min(len(points), _ASKED), replace=False)
+    asked = rng.choice(len(points), min(len(points), _SAMPLED_CELLS), replace=False)
     near = KDTree(points).query(points[asked], k=min(len(points), _NEIGHBOURS))[1]
     covariance = np.einsum("id,ikd->k", residuals[asked], residuals[near]) / residuals[asked].size
     return max(float(covariance.cumsum().max()), _MIN_VARIANCE)
 
 
-def _advance(psi: Complexes, cosines: Floats) -> float:
+def _weakest_advance(psi: Complexes, cosines: Floats) -> float:
     """Return the forward motion of the weakest half turn, in standard errors of unit noise.
 
     A bend in a lineage can pass for half a turn, so the weakest third of a turn must reach half

@@ -7,15 +7,26 @@ from scvhodge._genes import blocks
 from scvhodge._genes.averages import Averages, Matrix
 from scvhodge._types import Complexes, Floats, Ints, Sparse
 
+#: A gene's profile is its mean in this many bins of phase: an hour each, for a cycle of a day.
 _BINS = 24
+#: The curve through gene space has this many harmonics, enough for a gene that is on for a sixth
+#: of the turn. This and the next five settings were chosen with RPE1 in view: `test_rpe1_phase`.
 _HARMONICS = 3
+#: The most genes that are used, and the fewest that are worth using.
 _MAX_GENES, _MIN_GENES = 50, 4
-#: The least share of a gene's variance that phase must explain for the gene to be used.
+#: The least share of a gene's variance that phase must explain, beyond chance, for it to be used.
 _MIN_EXPLAINED = 0.1
-#: The embedding holds a cell's angle with a concentration of this times (radius / its scatter)².
-_PRIOR = 0.3
+#: How often the curve is fitted and the cells are placed on it.
 _ROUNDS = 2
-_CIRCLE = np.linspace(0, 2 * np.pi, 96, endpoint=False)
+#: The embedding holds a cell's angle with a concentration of this times (radius / its scatter)².
+#: With less, genes blur a thin ring: `test_noisy_genes_do_not_spoil_a_ring`.
+_PRIOR = 0.3
+#: The least variance of the radius, over its squared mean, and of a standardized gene about the
+#: curve. It keeps data without noise from dividing by zero.
+_MIN_VARIANCE = 1e-3
+#: The phases at which a curve is evaluated, four to a bin.
+_CIRCLE = np.linspace(0, 2 * np.pi, 4 * _BINS, endpoint=False)
+#: This many cells are placed at a time, which takes about 40 MB an array.
 _CHUNK = 50_000
 
 
@@ -28,20 +39,31 @@ def cycle_phase(psi: Complexes, cells: Ints, expression: Matrix | None) -> Float
     thin ring, and not at all at the centre of a disc.
     """
     angle, radius = np.angle(psi), np.abs(psi)
-    if expression is not None:
-        explained = periodicity(expression, cells, angle)[0]
-        genes = np.argsort(-explained, kind="stable")[:_MAX_GENES]
-        genes = genes[explained[genes] > _MIN_EXPLAINED + 2 * _BINS / len(cells)]
-        if len(genes) >= _MIN_GENES:
-            values = blocks.columns(expression, cells, genes)
-            values[~np.isfinite(values)] = np.nan
-            values = np.nan_to_num(
-                (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0)
-            )
-            prior = _PRIOR * psi * radius / max(radius.var(), 1e-3 * radius.mean() ** 2)
-            for _ in range(_ROUNDS):
-                angle = _place(angle, values, prior)
-    return _wrap(angle - np.angle(np.exp(1j * angle).sum()))
+    genes = _periodic_genes(expression, cells, angle)
+    if len(genes) >= _MIN_GENES:
+        values = _standardize(blocks.columns(expression, cells, genes))
+        scatter = max(radius.var(), _MIN_VARIANCE * radius.mean() ** 2)
+        prior = _PRIOR * psi * radius / scatter
+        for _ in range(_ROUNDS):
+            angle = _place_on_curve(angle, values, prior)
+    crowded = np.angle(np.exp(1j * angle).sum())
+    return _wrap(angle - crowded)
+
+
+def _periodic_genes(expression: Matrix | None, cells: Ints, angle: Floats) -> Ints:
+    """Return the genes that follow the angle best."""
+    if expression is None:
+        return np.zeros(0, dtype=int)
+    explained = periodicity(expression, cells, angle)[0]
+    best = np.argsort(-explained, kind="stable")[:_MAX_GENES]
+    by_chance = 2 * _BINS / len(cells)  # Twice what the bins explain of noise.
+    return np.asarray(best[explained[best] > _MIN_EXPLAINED + by_chance])
+
+
+def _standardize(values: Floats) -> Floats:
+    """Give each column mean 0 and variance 1. Unknown values take the mean."""
+    known = np.where(np.isfinite(values), values, np.nan)
+    return np.asarray(np.nan_to_num((known - np.nanmean(known, axis=0)) / np.nanstd(known, axis=0)))
 
 
 def _wrap(angle: Floats) -> Floats:
@@ -53,20 +75,30 @@ def _fourier(angle: Floats, harmonics: int = _HARMONICS) -> Floats:
     return np.column_stack([np.ones(len(angle)), np.cos(multiples), np.sin(multiples)])
 
 
-def _place(angle: Floats, values: Floats, prior: Complexes) -> Floats:
-    """Fit a closed curve to the cells at these angles, and return their mean posterior angles."""
+def _place_on_curve(angle: Floats, values: Floats, prior: Complexes) -> Floats:
+    """Fit a closed curve to the cells at these angles, and return their mean posterior angles.
+
+    The genes scatter normally about the curve. Each cell's prior is a von Mises distribution,
+    whose direction and concentration are the angle and the modulus of `prior`.
+    """
     basis = _fourier(angle)
     coefficients = np.linalg.lstsq(basis.T @ basis, basis.T @ values, rcond=1e-6)[0]
-    noise = np.cov((values - basis @ coefficients).T)
-    noise += (np.trace(noise) / len(noise) + 1e-3) * np.eye(len(noise))
     curve = _fourier(_CIRCLE) @ coefficients
-    pull = np.linalg.solve(noise, curve.T)
+    # Smoothing makes the scatter look smaller than it is, so its mean variance is added again.
+    covariance = np.cov((values - basis @ coefficients).T)
+    mean_variance = np.trace(covariance) / len(covariance)
+    covariance += (mean_variance + _MIN_VARIANCE) * np.eye(len(covariance))
+    # Up to a constant, the log likelihood of each place on the curve is linear in the genes.
+    slopes = np.linalg.solve(covariance, curve.T)
+    intercepts = -(curve * slopes.T).sum(axis=1) / 2
+
     placed = []
     for start in range(0, len(angle), _CHUNK):
         rows = slice(start, start + _CHUNK)
-        fit = values[rows] @ pull - (curve * pull.T).sum(axis=1) / 2
-        fit += np.outer(prior[rows], np.exp(-1j * _CIRCLE)).real
-        placed.append(np.angle(np.exp(fit - fit.max(axis=1, keepdims=True)) @ np.exp(1j * _CIRCLE)))
+        log_likelihood = values[rows] @ slopes + intercepts
+        log_posterior = log_likelihood + np.outer(prior[rows], np.exp(-1j * _CIRCLE)).real
+        posterior = np.exp(log_posterior - log_posterior.max(axis=1, keepdims=True))
+        placed.append(np.angle(posterior @ np.exp(1j * _CIRCLE)))
     return np.concatenate(placed)
 
 
@@ -84,15 +116,15 @@ def periodicity(expression: Matrix, cells: Ints, phase: Floats) -> Floats:
     counts = np.bincount(bins, minlength=_BINS)
     centres = (np.arange(_BINS) + 0.5) * 2 * np.pi / _BINS
     # Two harmonics find a peak off a gene's centre of mass, and bridge an empty bin.
-    smoother = _fourier(_CIRCLE, 2) @ np.linalg.pinv(_fourier(centres[counts > 0], 2), rcond=0.05)
+    # What the filled bins hardly determine is left out of the fit.
+    fit = np.linalg.pinv(_fourier(centres[counts > 0], 2), rcond=0.05)
+    smoother = _fourier(_CIRCLE, 2) @ fit
 
     def finish(averages: Averages) -> Floats:
         profile = (averages.means[:-1] - averages.means[-1]) * averages.standardizer()
         peak = _CIRCLE[(smoother @ profile[counts > 0]).argmax(axis=0)]
-        return np.stack(
-            [counts @ profile**2 / len(cells), np.where(profile.any(axis=0), peak, np.nan)]
-        )
+        explained = counts @ profile**2 / len(cells)
+        return np.stack([explained, np.where(profile.any(axis=0), peak, np.nan)])
 
-    return blocks.per_gene(
-        expression, bin_weights(bins, cells, (_BINS, expression.shape[0])), finish
-    )
+    weights = bin_weights(bins, cells, (_BINS, expression.shape[0]))
+    return blocks.per_gene(expression, weights, finish)
