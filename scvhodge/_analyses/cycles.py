@@ -13,7 +13,7 @@ from scvhodge._analyses.eddies import EddySearch
 from scvhodge._arrays import safe_divide
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.raster import Raster
-from scvhodge._types import Complexes, Floats, Ints
+from scvhodge._types import Complexes, Floats, Ints, Sparse
 from scvhodge.dec import Domain
 
 #: The support that a cycle needs, set so that under 5% of simulations without one reach it.
@@ -50,7 +50,9 @@ def find_cycles(
 ) -> list[Cycle]:
     """Return the cycles among cells inside the domain, by falling circulation."""
     sampler = flow.sampler(points)
-    directions = _unit(vectors)
+    frames = _frames(flow, sampler)
+    velocities = _in_frames(frames, vectors)
+    directions = _unit(velocities)
     # Twice the bandwidth, so that the smooth field does not take up the neighbours' shared noise.
     smooth = Raster(flow.grid, points, 2 * flow.bandwidth).regress(directions, flow.support)
     residuals = directions - sampler @ np.nan_to_num(smooth[flow.support])
@@ -61,18 +63,32 @@ def find_cycles(
         cells = np.flatnonzero(unclaimed & (sampler @ eddy.region > 0.5))
         misses += 1
         if len(cells) >= _MIN_CELLS:
-            psi, forward = sampler[cells] @ eddy.psi, sampler[cells] @ eddy.forward
+            psi = sampler[cells] @ eddy.psi
+            forward = _in_frames(frames[cells], sampler[cells] @ eddy.forward)
             cosines = (directions[cells] * _unit(forward)).sum(axis=1)
             support = _weakest_advance(psi, cosines)
             if support > 0:
                 support /= np.sqrt(_noise_variance(points[cells], residuals[cells], rng))
             if support >= MIN_SUPPORT:
-                circulation = _circulation(psi, forward, vectors[cells])
+                circulation = _circulation(psi, forward, velocities[cells])
                 cycles.append(Cycle(cells, psi, circulation, float(support)))
                 unclaimed[cells], misses = False, 0
         if misses >= patience:
             break
     return sorted(cycles, key=lambda cycle: -cycle.circulation)
+
+
+def _frames(flow: Flow, sampler: Sparse) -> Floats:
+    """Return the metric's square root at each cell: it maps to where lengths are Euclidean."""
+    if flow.geometry is None:
+        return flow.metric(sampler)
+    values, axes = np.linalg.eigh(flow.metric())
+    roots = (axes * np.sqrt(values)[:, None, :]) @ axes.swapaxes(1, 2)
+    return np.asarray(sampler @ roots.reshape(len(roots), -1)).reshape(-1, *roots.shape[1:])
+
+
+def _in_frames(frames: Floats, vectors: Floats) -> Floats:
+    return np.asarray(np.einsum("nab,nb->na", frames, vectors))
 
 
 def _circulation(psi: Complexes, forward: Floats, vectors: Floats) -> float:

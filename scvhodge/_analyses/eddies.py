@@ -4,7 +4,7 @@ The search is the same for a ring and a disc, in 2D and 3D. It looks for the com
 that winds along the rotation as much as its smoothness allows: the largest ratio of
 Im ∫ conj(ψ) v·∇ψ to ∫ |∇ψ|², a generalized eigenproblem on the grid. ψ maps an eddy to a round
 disc or ring in the complex plane and is nearly constant away from it. Each eddy is then taken out
-of the field, and the search repeats.
+of the field, and the search repeats. Lengths, angles and integrals are those of the flow's metric.
 """
 
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ class Eddy:
 
     region: Bools
     psi: Complexes
-    #: The gradient of the angle of ψ, times |ψ|².
+    #: The gradient of the angle of ψ as a vector, times |ψ|².
     forward: Floats
 
 
@@ -47,12 +47,12 @@ class EddySearch:
     """The eddies of a flow, strongest first. `cells` counts the cells at each supported vertex."""
 
     def __init__(self, flow: Flow, domain: Domain, cells: Floats, rng: np.random.Generator) -> None:
-        self._domain, self._support = domain, domain.tangential
+        self._flow, self._domain, self._support = flow, domain, domain.tangential
         self._cells, self._rng = cells, rng
-        self._regions = Regions(domain)
+        self._regions = Regions(domain, flow.metric())
         # Directions rather than velocities: a slow cycle must not hide behind fast shear.
         total = flow.field("total")
-        speed = np.linalg.norm(total, axis=1, keepdims=True)
+        speed = flow.length(total)[:, None]
         self._directions = domain.sample(flow.on_grid(total / (speed + _SLOW * speed.mean())))
         self._least_rotation = _ROUNDING * domain.norm(self._directions)
         self._rotation = self._without_gradient(self._directions)
@@ -70,12 +70,12 @@ class EddySearch:
         rotation = self._without_gradient(self._rotation * self._regions.edges_within(allowed))
         if not self._domain.norm(rotation) > self._least_rotation:
             return None
-        flux = self._support.weights(1) * rotation
+        flux = self._support.star(1) @ rotation
         psi = self._winding_function(flux)
         differences = self._support.d(0) @ psi
         real, imaginary = self._domain.vertex_vectors([differences.real, differences.imag])
         gradient = real + 1j * imaginary
-        squared_slope = (np.abs(gradient) ** 2).sum(axis=1) * allowed
+        squared_slope = allowed * sum(self._flow.dot(part, part) for part in (real, imaginary))
         # The tiny count keeps the weights from vanishing where no cells are left.
         weights = squared_slope * (self._cells + 1e-9)
         region = self._steep_region(squared_slope, weights)
@@ -95,7 +95,7 @@ class EddySearch:
     def _winding_function(self, flux: Floats) -> Complexes:
         """Return ψ: the leading eigenvector of advection by the flux, over the Laplacian."""
         # Scaled like the Laplacian, so that the eigenvalue does not depend on the units.
-        scaled = flux / np.abs(flux).max() * self._support.weights(1).max()
+        scaled = flux / np.abs(flux).max() * self._support.star(1).max()
         one_way = self._regions.edge_matrix(scaled)
         advection = one_way - one_way.T
         operator = linalg.LinearOperator(

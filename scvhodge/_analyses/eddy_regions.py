@@ -31,14 +31,19 @@ _MIN_BORDER, _MAX_CELLS = 0.8, 0.4
 
 
 class Regions:
-    """Sets of a domain's supported vertices, as masks, with distances counted in grid steps."""
+    """Sets of a domain's supported vertices, as masks. `metric` has a matrix for each vertex."""
 
-    def __init__(self, domain: Domain) -> None:
-        self._grid, self._support = domain.grid, domain.tangential
+    def __init__(self, domain: Domain, metric: Floats) -> None:
+        self._grid, self._support, self._metric = domain.grid, domain.tangential, metric
+        # Positions and lengths are in units of the grid's spacing.
         self._positions = domain.grid.points(self._support.vertices) / domain.grid.spacing
         self._tails, self._heads = self._support.d(0).indices.reshape(-1, 2).T
         one_way = self.edge_matrix(np.ones(len(self._tails)))
         self._adjacency = one_way + one_way.T
+        axis = (self._positions[self._heads] - self._positions[self._tails]).argmax(axis=1)
+        squared = (metric[self._tails, axis, axis] + metric[self._heads, axis, axis]) / 2
+        one_way = self.edge_matrix(np.sqrt(squared))
+        self._lengths = one_way + one_way.T
 
     def edge_matrix(self, values: Floats) -> sparse.csr_array:
         """Put each edge's value in the row of its first vertex and the column of its second."""
@@ -83,10 +88,10 @@ class Regions:
         directions, and `cells` counts the cells at each vertex.
         """
         parts = self.parts(~region)
-        distance = csgraph.dijkstra(self._adjacency, indices=np.flatnonzero(region), min_only=True)
+        distance = csgraph.dijkstra(self._lengths, indices=np.flatnonzero(region), min_only=True)
         depth = np.zeros(parts.max() + 1)
         np.maximum.at(depth, parts, distance)
-        radius = np.sqrt(2 * self._positions[region].var(axis=0).sum())  # Exact for a disc.
+        radius = self._radius(region)
         downstream = self._is_downstream(parts, distance, form)
         shallow = depth < np.where(downstream, _MAX_DEPTH_DOWNSTREAM, _MAX_DEPTH) * radius
 
@@ -96,12 +101,18 @@ class Regions:
         small = np.bincount(parts, cells) < _MAX_CELLS * cells[region].sum()
         return np.asarray((shallow & attached & small)[parts])
 
+    def _radius(self, region: Bools) -> float:
+        """Return the radius of a disc whose points are spread as widely as the region's."""
+        centred = self._positions[region] - self._positions[region].mean(axis=0)
+        squares = np.einsum("na,ab,nb->n", centred, self._metric[region].mean(axis=0), centred)
+        return float(np.sqrt(2 * squares.mean()))
+
     def _is_downstream(self, parts: Ints, distance: Floats, form: Floats) -> Bools:
         """Tell for each part whether the flow in it runs towards a greater distance."""
         outward = self._support.d(0) @ np.nan_to_num(distance, posinf=0)
         excess = form / self._grid.spacing - _OUTWARD_COSINE * outward
         part_of_edge = np.maximum(parts[self._tails], parts[self._heads])
-        return np.bincount(part_of_edge, self._support.weights(1) * excess * outward) > 0
+        return np.bincount(part_of_edge, (self._support.star(1) @ excess) * outward) > 0
 
 
 def _plane_normals(centred: Floats) -> list[Floats]:
