@@ -47,7 +47,7 @@ def cycle_phase(psi: Complexes, cells: Ints, expression: Matrix | None) -> Float
         for _ in range(_ROUNDS):
             angle = _place_on_curve(angle, values, prior)
     crowded = np.angle(np.exp(1j * angle).sum())
-    return _wrap(angle - crowded)
+    return wrap(angle - crowded)
 
 
 def _periodic_genes(expression: Matrix | None, cells: Ints, angle: Floats) -> Ints:
@@ -66,7 +66,8 @@ def _standardize(values: Floats) -> Floats:
     return np.asarray(np.nan_to_num((known - np.nanmean(known, axis=0)) / np.nanstd(known, axis=0)))
 
 
-def _wrap(angle: Floats) -> Floats:
+def wrap(angle: Floats) -> Floats:
+    """Bring angles into [0, 2π)."""
     return angle % (2 * np.pi) % (2 * np.pi)  # A tiny negative angle rounds to 2π the first time.
 
 
@@ -112,7 +113,7 @@ def bin_weights(bins: Ints, cells: Ints, shape: tuple[int, int]) -> Sparse:
 
 def periodicity(expression: Matrix, cells: Ints, phase: Floats) -> Floats:
     """Return for each gene the share of variance that phase explains, and its peak phase."""
-    bins = (_wrap(phase) / (2 * np.pi) * _BINS).astype(int) % _BINS
+    bins = (wrap(phase) / (2 * np.pi) * _BINS).astype(int) % _BINS
     counts = np.bincount(bins, minlength=_BINS)
     centres = (np.arange(_BINS) + 0.5) * 2 * np.pi / _BINS
     # Two harmonics find a peak off a gene's centre of mass, and bridge an empty bin.
