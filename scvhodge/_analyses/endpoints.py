@@ -1,67 +1,105 @@
-"""The sources and sinks of the gradient flow, as regions of cells."""
+"""The roots and the ends of lineages, as regions of cells."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from scvhodge._arrays import safe_divide
-from scvhodge._flow.flow import Flow
-from scvhodge._masks import block_offsets, neighbours
-from scvhodge._types import Floats, Ints
+from scvhodge._analyses.candidates import MIN_CELLS, Candidate, Search, Verdict, rotation_round
+from scvhodge._analyses.patches import Patches
+from scvhodge._analyses.peaks import find_peaks, region
+from scvhodge._analyses.skeleton import Skeleton
+from scvhodge._types import Bools, Floats, Ints, Sparse
 
-#: A peak must stand this far above the pass to a higher one, in pseudotime.
-_PROMINENCE = 0.03
-#: A region holds the cells this close to its extreme in pseudotime, and at least this many.
-_DEPTH, _MIN_CELLS = 0.03, 20
+#: A region holds the cells of its branch within this distance of its top, as a share of the longest
+#: path, and at least as many as CellRank puts in a terminal state.
+_RADIUS, _REGION_CELLS = 0.04, 30
+#: A second root must lie this far below the pass to the first in pseudotime, and in its first half.
+_ROOT_DEPTH, _ROOT_LATEST = 0.15, 0.5
+#: A candidate that leads on or comes early counts this much when `n_terminal` asks for more ends.
+_DOUBTED = 0.5
 
 
-def extreme_regions(flow: Flow, points: Floats, height: Floats, sign: int, group: Ints) -> Ints:
-    """Label the regions round the peaks of ``sign * potential``, highest first; -1 elsewhere.
+@dataclass(frozen=True, eq=False)
+class Endpoint:
+    """A root, an end, or a candidate that was not taken."""
 
-    `height` is that potential at the cells, on the scale of pseudotime and with the pieces
-    joined in each `group`. Only vertices beside cells count, since the rim is extrapolated.
+    kind: str  # "root", "terminal" or "candidate".
+    cells: Ints
+    verdict: str
+    rotation_share: float
+    prominence: float
+    novelty: float = np.nan
+    score: float = np.nan
+
+
+def find_endpoints(
+    patches: Patches, links: Sparse, profiles: Floats | None, n_terminal: int | None
+) -> list[Endpoint]:
+    """List the roots, and then all candidates for an end, best first.
+
+    No cell is in two regions. With `n_terminal`, so many candidates are taken, cycles excepted.
     """
-    sampler = flow.sampler(points)
-    pieces, raw = flow.pieces_at(sampler), sign * (sampler @ flow.potential)
-    sizes = np.bincount(pieces, minlength=len(group)).clip(1)
-    raw_mean, mean = (np.bincount(pieces, x, len(group)) / sizes for x in (raw, height))
-    scale = safe_divide(np.abs(height - mean[pieces]).sum(), np.abs(raw - raw_mean[pieces]).sum())
-    surface = scale * (sign * flow.potential - raw_mean[flow.piece]) + mean[flow.piece]
-    basin = _basins(flow, surface, sampler.sum(axis=0))[flow.nearest(sampler)]
+    sources = find_peaks(-patches.time, links)
+    by_time = sorted(sources, key=lambda source: patches.time[source.top])
+    tops = np.array([source.top for source in by_time])
+    first_roots = tops[np.unique(patches.group[tops], return_index=True)[1]]
+    skeleton = Skeleton(patches, links, profiles, first_roots)
+    candidates = Search(patches, links, skeleton).candidates()
+    candidates.sort(key=lambda candidate: _merit(candidate, patches), reverse=True)
 
-    regions = []
-    for label in np.unique(basin[basin >= 0]):
-        cells = np.flatnonzero(basin == label)
-        cells = cells[np.argsort(-height[cells], kind="stable")]
-        if len(cells) >= _MIN_CELLS and not _runs_on(cells[0], points, height, pieces, group):
-            count = np.count_nonzero(height[cells] >= height[cells[0]] - _DEPTH)
-            regions.append(cells[: max(count, _MIN_CELLS)])
-    labels = np.full(len(height), -1)
-    for number, cells in enumerate(sorted(regions, key=lambda cells: -height[cells[0]])):
-        labels[cells] = number
-    return labels
+    free = np.ones(len(patches.home), dtype=bool)
+    ends: list[Endpoint] = []
+    groups_with_ends = set()
+    for found in candidates:
+        if n_terminal is None:
+            taken = found.verdict == Verdict.END
+        else:
+            taken = len(ends) < n_terminal and found.verdict != Verdict.CYCLE
+        cells = _nearest_cells(patches, found.branch, found.distances, free)
+        if len(cells):
+            evidence = found.rotation_share, found.prominence, found.novelty, found.score
+            kind = "terminal" if taken else "candidate"
+            ends.append(Endpoint(kind, cells, found.verdict.value, *evidence))
+            if taken:
+                free[cells] = False
+                groups_with_ends.add(patches.group[found.top])
+
+    roots = []
+    for source in by_time:
+        top, depth = source.top, source.prominence
+        has_ends, distances = patches.group[top] in groups_with_ends, skeleton.distances(top)
+        is_clear = depth >= _ROOT_DEPTH and patches.time[top] < _ROOT_LATEST
+        if not (is_clear or (has_ends and top in first_roots)):
+            continue
+        share, is_cycle = rotation_round(patches, top, distances)
+        branch = region(patches.time <= patches.time[top] + min(depth, _ROOT_DEPTH), links, top)
+        cells = _nearest_cells(patches, branch, distances, free)
+        # A cycle is a root only if something comes of it.
+        if (has_ends or not is_cycle) and len(cells) >= (1 if top in first_roots else MIN_CELLS):
+            roots.append(Endpoint("root", cells, "cycle" if is_cycle else "root", share, depth))
+            free[cells] = False
+    return roots + ends
 
 
-def _runs_on(cell: int, points: Floats, height: Floats, pieces: Ints, group: Ints) -> bool:
-    """Tell whether a peak is only the shore of a gap, with a joined piece rising on beyond it."""
-    own = pieces == pieces[cell]
-    beyond = np.flatnonzero(~own & (group[pieces] == group[pieces[cell]]))
-    if not len(beyond):
-        return False
-    facing = beyond[np.linalg.norm(points[beyond] - points[cell], axis=1).argmin()]
-    back = np.linalg.norm(points[own] - points[facing], axis=1).argmin()
-    at_shore = height[own][back] > height[cell] - 2 * _DEPTH
-    return bool(at_shore and height[pieces == pieces[facing]].max() > height[cell] + _PROMINENCE)
+def _merit(candidate: Candidate, patches: Patches) -> tuple[int, float]:
+    """Put the ends that pass first, the clear and large ones before the rest, and cycles last."""
+    if candidate.verdict == Verdict.END:
+        return 2, candidate.score * np.sqrt(patches.size[candidate.branch].sum())
+    if candidate.verdict == Verdict.CYCLE:
+        return 0, candidate.score
+    return 1, candidate.score * (1 if candidate.verdict == Verdict.FAINT else _DOUBTED)
 
 
-def _basins(flow: Flow, height: Floats, cells: Floats) -> Ints:
-    """Give each vertex with cells the prominent peak that it lies under, by flooding downwards."""
-    # Two steps' reach keeps a sparse stretch of cells connected.
-    near = neighbours(flow.support, flow.support, block_offsets(flow.grid.ndim, 2))
-    peak = np.full(len(height) + 1, -1)  # The last entry answers for vertices off the support.
-    for vertex in sorted(np.flatnonzero(cells > 0), key=lambda v: -height[v]):
-        peaks = np.unique(peak[near[vertex]])
-        around = [p for p in peaks if p >= 0 and flow.piece[p] == flow.piece[vertex]]
-        peak[vertex] = highest = max(around, key=height.__getitem__, default=vertex)
-        for other in around:
-            if other != highest and height[other] - height[vertex] < _PROMINENCE:
-                peak[peak == other] = highest
-    return peak[:-1]
+def _nearest_cells(patches: Patches, branch: Bools, distances: Floats, free: Bools) -> Ints:
+    """Return the free cells of a branch that are nearest to its top."""
+    members = np.flatnonzero(branch)
+    members = members[np.argsort(distances[members], kind="stable")]
+    enough = int(np.searchsorted(np.cumsum(patches.size[members]), 2 * _REGION_CELLS))
+    reach = distances[members[min(enough, len(members) - 1)]] + _RADIUS
+    cells = np.flatnonzero((branch & (distances <= reach))[patches.home] & free)
+    if len(cells) <= _REGION_CELLS:
+        return cells
+    # A cell may have a share in a patch that is drawn close by, but is far along the links.
+    distance = patches.membership[cells] @ np.minimum(distances, reach + _RADIUS)
+    last = np.partition(distance, _REGION_CELLS - 1)[_REGION_CELLS - 1]
+    return np.asarray(cells[distance <= max(last, distance.min() + _RADIUS)])

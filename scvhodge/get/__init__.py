@@ -2,9 +2,10 @@
 
 from scvhodge.get._comparison import comparison
 from scvhodge.get._cycles import cycles
+from scvhodge.get._endpoints import endpoints
 from scvhodge.get._energy import energy
 from scvhodge.get._genes import ranked_genes
 from scvhodge.get._pieces import pieces
 from scvhodge.get._stability import stability
 
-__all__ = ["comparison", "cycles", "energy", "pieces", "ranked_genes", "stability"]
+__all__ = ["comparison", "cycles", "endpoints", "energy", "pieces", "ranked_genes", "stability"]

@@ -4,7 +4,8 @@ from scvhodge.tl._compare import compare
 from scvhodge.tl._cycles import cycles
 from scvhodge.tl._decompose import decompose
 from scvhodge.tl._endpoints import endpoints
+from scvhodge.tl._fates import fates
 from scvhodge.tl._rank_genes import rank_genes
 from scvhodge.tl._stability import stability
 
-__all__ = ["compare", "cycles", "decompose", "endpoints", "rank_genes", "stability"]
+__all__ = ["compare", "cycles", "decompose", "endpoints", "fates", "rank_genes", "stability"]

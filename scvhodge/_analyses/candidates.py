@@ -1,0 +1,174 @@
+"""Places that may be ends of lineages, and the tests that each must pass.
+
+A candidate is either a tip, where pseudotime plus distance from the root has a peak, or a state
+with genes of its own, which finds ends that the embedding draws against each other. Pseudotime and
+distance each run from 0 to 1, so all limits here are shares of the whole lineage.
+tests/analyses/test_endpoints.py holds each from both sides.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from scvhodge._analyses.patches import Patches
+from scvhodge._analyses.peaks import find_peaks, region
+from scvhodge._analyses.skeleton import Skeleton
+from scvhodge._arrays import safe_divide
+from scvhodge._types import Bools, Floats, Sparse
+
+#: The fewest cells of a branch.
+MIN_CELLS = 10
+#: A tip must stand out by this much. It must also lie this far from the paths to other ends, and
+#: differ this much from them in expression, unless it is a deep sink that a path runs through.
+_PROMINENCE, _OFFSET, _DIFFERENCE, _DEEP = 0.1, 0.07, 0.15, 0.4
+#: A state's novelty must reach this, and this share of the usual difference between neighbours.
+_NOVELTY, _OVER_GRAIN = 0.12, 0.7
+#: Candidates are listed down to this share of those limits, for `n_terminal` to choose from.
+_FAINT = 0.3
+#: The most candidates that fail, of each kind, before the search stops.
+_MAX_FAILED = 8
+#: A tip's branch reaches at most this far down from it.
+_BRANCH = 0.3
+#: A branch leads on if it has a separate exit that is this much later than its top, or if
+#: pseudotime plus distance rises this far beside it.
+_LATER_EXIT, _RISE_BESIDE = 0.02, 0.22
+#: An end lies at least this far through its group's pseudotime. One that shares no trunk with the
+#: others must lie further: velocities are least reliable in the first cells, where they often
+#: point back to the true start.
+_EARLY, _EARLY_WITHOUT_TRUNK = 0.15, 0.4
+#: A group whose pseudotime spans less than this is at rest.
+_MIN_SPAN = 0.1
+#: Rotation's share is taken this far round a candidate. It is on a cycle if rotation has most of
+#: the energy there, or the smaller share in a group where it has most.
+_AROUND, _CYCLING, _CYCLING_AMID_ROTATION = 0.2, 0.5, 0.2
+#: Rotation with less than this share of the group's mean energy is the noise of resting cells.
+_SLOW = 0.15
+
+
+class Verdict(StrEnum):
+    """What became of a candidate."""
+
+    END = "end"
+    FAINT = "faint"
+    EARLY = "early"
+    LEADS_ON = "leads on"
+    CYCLE = "cycle"
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A possible end, with its evidence."""
+
+    top: int
+    branch: Bools
+    #: Every patch's distance from the top.
+    distances: Floats
+    prominence: float
+    novelty: float
+    rotation_share: float
+    #: The better of prominence and novelty, as a multiple of what an end needs.
+    score: float
+    verdict: Verdict
+
+
+class Search:
+    """Finds the candidates one by one, each measured against the paths to those before it."""
+
+    def __init__(self, patches: Patches, links: Sparse, skeleton: Skeleton) -> None:
+        self._patches, self._links, self._skeleton = patches, links, skeleton
+        self._height = patches.time + skeleton.depth
+        self._needed_novelty = max(_NOVELTY, _OVER_GRAIN * skeleton.grain)
+
+    def candidates(self) -> list[Candidate]:
+        """List clear tips, then states with genes of their own, then faint tips."""
+        peaks = find_peaks(self._height, self._links)
+        clear = [peak for peak in peaks if peak.prominence >= _PROMINENCE]
+        faint = [peak for peak in peaks[len(clear) :] if peak.prominence >= _FAINT * _PROMINENCE]
+        found = [self._tip(peak.top, peak.prominence) for peak in clear]
+        found += self._states()
+        found += [self._tip(peak.top, peak.prominence) for peak in faint[:_MAX_FAILED]]
+        return [candidate for candidate in found if candidate is not None]
+
+    def _tip(self, top: int, prominence: float) -> Candidate | None:
+        above = self._height > self._height[top] - min(prominence, _BRANCH) + 1e-9
+        branch = region(above, self._links, top)
+        distances = self._skeleton.distances(top)
+        if self._skeleton.offset(distances) < _OFFSET and prominence < _DEEP:
+            return None
+        if self._patches.size[branch].sum() < MIN_CELLS and prominence < _DEEP:
+            return None
+        return self._judge(top, branch, distances, prominence, self._skeleton.novelty()[top])
+
+    def _states(self) -> Iterator[Candidate]:
+        failed, open_to_search = 0, self._patches.time > _EARLY
+        while failed < _MAX_FAILED:
+            novelty = np.where(open_to_search, self._skeleton.novelty(), 0)
+            top = int(np.nan_to_num(novelty).argmax())
+            if not novelty[top] >= _FAINT * self._needed_novelty:
+                return
+            branch = region(novelty > novelty[top] / 2, self._links, top)
+            if self._patches.size[branch].sum() < MIN_CELLS:
+                open_to_search &= ~branch
+                failed += 1
+                continue
+            found = self._judge(top, branch, self._skeleton.distances(top), 0, novelty[top])
+            failed += found.verdict != Verdict.END
+            yield found
+
+    def _judge(
+        self, top: int, branch: Bools, distances: Floats, prominence: float, novelty: float
+    ) -> Candidate:
+        """Test a candidate, and add its path to the skeleton."""
+        skeleton = self._skeleton
+        as_tip = prominence / _PROMINENCE
+        if prominence < _DEEP and skeleton.difference(top) < _DIFFERENCE:
+            as_tip = min(as_tip, skeleton.difference(top) / _DIFFERENCE)
+        score = float(np.fmax(as_tip, novelty / self._needed_novelty))
+        share, is_cycle = rotation_round(self._patches, top, distances)
+        if is_cycle:
+            verdict = Verdict.CYCLE
+        elif self._is_early(top, skeleton.offset(distances)):
+            verdict = Verdict.EARLY
+        elif self._leads_on(top, branch):
+            verdict = Verdict.LEADS_ON
+        else:
+            verdict = Verdict.END if score >= 1 else Verdict.FAINT
+        skeleton.extend(top)
+        return Candidate(top, branch, distances, prominence, novelty, share, score, verdict)
+
+    def _is_early(self, top: int, offset: float) -> bool:
+        time, group = self._patches.time, self._patches.group
+        span = time[group == group[top]].max()
+        has_trunk = offset < 0.75 * self._skeleton.depth[top]
+        return bool(
+            span < _MIN_SPAN or time[top] < span * (_EARLY if has_trunk else _EARLY_WITHOUT_TRUNK)
+        )
+
+    def _leads_on(self, top: int, branch: Bools) -> bool:
+        """Tell whether the flow leaves the branch again, as where two ways rejoin."""
+        links, time = self._links, self._patches.time
+        rim = (links @ branch > 0) & ~branch
+        if self._height[rim | branch].max() - self._height[top] > _RISE_BESIDE:
+            return True
+        # A second layer keeps one stretch of the rim from falling apart into several.
+        around = np.flatnonzero((rim | (links @ rim > 0)) & ~branch)
+        stretch = csgraph.connected_components(links[around][:, around])[1]
+        cells = (self._patches.size * rim)[around]
+        mean = safe_divide(np.bincount(stretch, cells * time[around]), np.bincount(stretch, cells))
+        return bool((mean > time[top] + _LATER_EXIT).any())
+
+
+def rotation_round(patches: Patches, top: int, distances: Floats) -> tuple[float, bool]:
+    """Return rotation's share of the energy round a patch, and whether it is on a cycle."""
+    energies = np.stack([patches.rotation_energy, patches.gradient_energy], axis=1)
+    near, whole = (
+        np.average(energies[marked], axis=0, weights=patches.size[marked])
+        for marked in (distances < _AROUND, patches.group == patches.group[top])
+    )
+    share = float(safe_divide(near[0], near.sum()))
+    if whole[0] > whole[1]:
+        return share, share > _CYCLING_AMID_ROTATION
+    return share, bool(share > _CYCLING and near[0] > _SLOW * whole.sum())

@@ -1,0 +1,46 @@
+"""`get.endpoints`."""
+
+import pandas as pd
+from anndata import AnnData
+
+from scvhodge._store.endpoints import endpoint_table
+from scvhodge._store.result import Result
+
+
+def endpoints(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -> pd.DataFrame:
+    """Return the roots and ends that :func:`scvhodge.tl.endpoints` found, with their evidence.
+
+    Parameters
+    ----------
+    adata
+        Cells with roots and ends.
+    candidates
+        Whether to add the candidates that were not taken, best first.
+    key
+        The `key_added` of the decomposition.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each region, roots first:
+
+        - `name`, as in ``obs["hodge_root"]`` or ``obs["hodge_terminal"]``.
+        - `kind`: ``"root"``, ``"terminal"`` or ``"candidate"``.
+        - `n_cells`, and their mean `pseudotime`.
+        - `verdict`: ``"end"`` or ``"root"``; or the doubt, which is ``"faint"``, ``"early"``,
+          ``"leads on"`` or ``"cycle"``. A region that was edited, or stored without evidence, is
+          ``"given"``.
+        - `score`: the better of the next two, as a multiple of what an end needs.
+        - `prominence`: how far the tip stands out, in pseudotime plus distance from the root.
+        - `novelty`: how far its genes go beyond those of other lineages; NaN without expression.
+        - `rotation_share`: rotation's share of the energy round it.
+
+    Examples
+    --------
+    >>> import scvhodge as svh
+    >>> adata = svh.tl.decompose(svh.datasets.simulate(), copy=True)
+    >>> svh.tl.endpoints(adata, groupby="clusters")
+    >>> svh.get.endpoints(adata)["kind"].tolist()
+    ['root', 'terminal', 'terminal']
+    """
+    return endpoint_table(Result(adata, key), candidates=candidates)
