@@ -1,4 +1,4 @@
-"""How much a component changes each gene."""
+"""How much a component changes each gene, and how closely each follows a fate."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -39,7 +39,7 @@ def gene_change(
     """Summarize a component's layer by group without making it, as quadratic forms in slopes."""
     jacobian, sampler = Jacobian(flow, points, inside), flow.sampler(points)
     own, total = sampler @ flow.field(name), sampler @ flow.field("total")
-    scale = flow.bandwidth / np.sqrt((total[inside] ** 2).sum(axis=1).mean())
+    scale = _time_for_a_bandwidth(flow, total[inside], sampler[inside])
     rates = [jacobian.along(vectors * scale) for vectors in (own, total - own)]
     forms = []
     for group in groups:
@@ -48,6 +48,13 @@ def gene_change(
         forms.append((mine.T @ mine / n, rest.T @ rest / n, mine.sum(axis=0) / n))
     weights = sparse.vstack([jacobian.binning, sparse.csr_array(inside[None].astype(float))])
     return Change(*blocks.per_gene(expression, weights, partial(_change, jacobian.slopes, forms)))
+
+
+def _time_for_a_bandwidth(flow: Flow, velocities: Floats, sampler: Sparse) -> float:
+    """Divide a bandwidth's usual length by the cells' usual speed, both in the flow's metric."""
+    stretch = np.sqrt(np.einsum("naa->n", flow.metric(sampler)).mean() / flow.grid.ndim)
+    speed = np.sqrt((flow.length(velocities, sampler) ** 2).mean())
+    return float(flow.bandwidth * stretch / speed)
 
 
 def _change(
@@ -61,3 +68,31 @@ def _change(
         share = safe_divide(own, own + other)
         results.append((size, share, safe_divide(mean @ jacobian, size)))
     return np.stack(results, axis=1)
+
+
+def fate_genes(expression: Matrix, probability: Floats, time: Floats) -> tuple[Floats, Floats]:
+    """Return how closely each gene follows one fate, and how it changes on the way there.
+
+    The first is its correlation with progress towards the fate, probability times pseudotime, less
+    the part of that which pseudotime explains: so genes that all lineages share do not score. If
+    there is only one fate, it is the correlation with pseudotime. The second is the difference
+    between the fate's later and earlier cells, in the gene's standard deviations.
+    """
+    known = np.isfinite(probability)
+    probability, time = probability[known], time[known]
+    elapsed, progress = time - time.mean(), probability * time - (probability * time).mean()
+    specific = progress - elapsed * safe_divide(elapsed @ progress, elapsed @ elapsed)
+    if np.ptp(probability) < 1e-9:
+        specific = elapsed
+    on_the_way = probability * (time - np.average(time, weights=probability))
+
+    # Averages take no negative weights, so each contrast is the difference of two of them.
+    weights = np.zeros((5, len(known)))
+    weights[:4, known] = np.maximum([specific, -specific, on_the_way, -on_the_way], 0)
+    weights[4] = known
+    contrast, change = blocks.per_gene(expression, sparse.csr_array(weights), _contrasts)
+    return contrast * safe_divide(np.maximum(specific, 0).mean(), specific.std()), change
+
+
+def _contrasts(averages: Averages) -> Floats:
+    return np.asarray((averages.means[[0, 2]] - averages.means[[1, 3]]) * averages.standardizer())

@@ -3,12 +3,17 @@
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._store.rankings import gene_table
+from scvhodge._store.rankings import check_fate_options, fate_gene_table, gene_table
 from scvhodge._store.result import Result
 
 
 def ranked_genes(
-    adata: AnnData, *, component: str = "rotation", group: str | None = None, key: str = "hodge"
+    adata: AnnData,
+    *,
+    component: str = "rotation",
+    group: str | None = None,
+    fate: str | None = None,
+    key: str = "hodge",
 ) -> pd.DataFrame:
     """Return the genes that :func:`scvhodge.tl.rank_genes` ranked, best first.
 
@@ -20,6 +25,8 @@ def ranked_genes(
         The component that was ranked.
     group
         One group of its `groupby`; by default all cells.
+    fate
+        The fate that was ranked, instead of a component.
     key
         The `key_added` of the decomposition.
 
@@ -31,5 +38,22 @@ def ranked_genes(
         and its parts add `peak_phase`, on the cycle with most cells in the group, or NaN without
         one. The others add `direction` (1 up, -1 down) and `trend` (from -1 to 1; near 0 for a
         gene that rises and falls).
+
+        A fate's table has `names`; `scores`, from -1 to 1; `change`, from the fate's earlier cells
+        to its later ones in standard deviations; and that change's `direction`.
+
+        Genes that were dropped since are left out. So are renamed ones, with a warning.
+
+    Examples
+    --------
+    >>> import scvhodge as svh
+    >>> adata = svh.tl.decompose(svh.datasets.simulate(), copy=True)
+    >>> svh.tl.rank_genes(adata, component="gradient")
+    >>> list(svh.get.ranked_genes(adata, component="gradient").columns)
+    ['names', 'scores', 'size', 'share', 'direction', 'trend']
     """
-    return gene_table(Result(adata, key), component, group)
+    result = Result(adata, key)
+    if fate is None:
+        return gene_table(result, component, group)
+    check_fate_options(component, group)
+    return fate_gene_table(result, fate)

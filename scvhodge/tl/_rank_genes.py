@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._analyses.genes import gene_change
+from scvhodge._analyses.genes import fate_genes, gene_change
 from scvhodge._analyses.phase import periodicity
 from scvhodge._derived.cycles import is_cyclic, main_cycle, phases
+from scvhodge._store.fates import fate_number, stored_fates
 from scvhodge._store.inputs import labels
+from scvhodge._store.rankings import check_fate_options, fate_ranking_name
 from scvhodge._store.result import Result
 from scvhodge._store.writing import Update, to_table
 from scvhodge._types import Bools, Floats
@@ -20,15 +22,19 @@ def rank_genes(
     *,
     component: str = "rotation",
     groupby: str | None = None,
+    fate: str | None = None,
     key: str = "hodge",
     copy: bool = False,
 ) -> AnnData | None:
-    """Rank genes by how much a component changes them.
+    """Rank genes by how much a component changes them, or by how closely they follow a fate.
 
     The score is a gene's change along the component, in its standard deviations, times the
     component's share of all its change. For rotation and its parts that change is a root mean
     square, and for the others it is the net change. The score orders genes, and is not a test.
     Stored layers are not needed.
+
+    For a `fate`, the score is a gene's correlation with progress towards that fate, leaving out
+    what all lineages share. Genes that are higher on the way there than elsewhere come first.
 
     Parameters
     ----------
@@ -38,6 +44,8 @@ def rank_genes(
         A component or a sum.
     groupby
         A column of `obs`. Genes are ranked over all cells, and also within each of its groups.
+    fate
+        A column of ``obsm["hodge_fates"]``, from :func:`fates`, to rank for instead of a component.
     key
         The `key_added` of :func:`decompose`.
     copy
@@ -46,8 +54,9 @@ def rank_genes(
     Returns
     -------
     AnnData or None
-        With the default `key`, ``uns["hodge"]["ranked_genes"][component]`` is written. Read it
-        with :func:`scvhodge.get.ranked_genes`.
+        With the default `key`, ``uns["hodge"]["ranked_genes"][component]`` is written. A fate's
+        ranking is kept in ``uns["hodge"]["fates"]``, and goes when the fates are computed again.
+        Read either with :func:`scvhodge.get.ranked_genes`.
 
     Examples
     --------
@@ -57,8 +66,17 @@ def rank_genes(
     >>> best = svh.get.ranked_genes(adata, component="rotation")["names"][:20]
     >>> set(adata.var.loc[best, "kind"])
     {'cycle'}
+    >>> svh.tl.endpoints(adata, groupby="clusters")
+    >>> svh.tl.fates(adata)
+    >>> svh.tl.rank_genes(adata, fate="Fate A")
+    >>> best = svh.get.ranked_genes(adata, fate="Fate A")["names"][:10]
+    >>> set(adata.var.loc[best, "kind"])
+    {'fate'}
     """
     result = Result(adata, key)
+    if fate is not None:
+        check_fate_options(component, groupby)
+        return Update(key, {"fates": _with_ranking(result, fate)}).apply(adata, copy=copy)
     cyclic, expression, inside = is_cyclic(component), result.require_expression(), result.inside
     groups = {"overall": inside}
     ranking: dict[str, Any] = {"groups": np.zeros(0, dtype=object)}
@@ -86,6 +104,17 @@ def rank_genes(
         ranking[name] = to_table(table)
     rankings = {**result.record.get("ranked_genes", {}), component: ranking}
     return Update(key, {"ranked_genes": rankings}).apply(adata, copy=copy)
+
+
+def _with_ranking(result: Result, fate: str) -> dict[str, Any]:
+    """Return the stored record of the fates, with the genes of one of them added."""
+    probability = stored_fates(result).iloc[:, fate_number(result, fate)].to_numpy(dtype=float)
+    time = result.obs("pseudotime").to_numpy(dtype=float)
+    scores, change = fate_genes(result.require_expression(), probability, time)
+    table = pd.DataFrame({"names": np.asarray(result.adata.var_names), "scores": scores})
+    table["change"], table["direction"] = change, np.sign(change).astype(int)
+    table = table.sort_values("scores", ascending=False, kind="stable")
+    return {**result.section("fates"), fate_ranking_name(result, fate): to_table(table)}
 
 
 def _peak_phases(result: Result, groups: list[Bools]) -> list[Floats]:
