@@ -1,7 +1,6 @@
-"""The record of a decomposition in `uns`: making it, and reading it back against the cells."""
+"""Reading a stored decomposition back, against the cells as they are now."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
@@ -15,13 +14,11 @@ from scvhodge._flow.settings import Settings
 from scvhodge._genes.averages import Matrix
 from scvhodge._store import keys
 from scvhodge._store.arrays import numeric_columns, series
-from scvhodge._store.embedding import Embedding
+from scvhodge._store.fingerprint import checksum
 from scvhodge._store.inputs import check_adata, find_expression
-from scvhodge._store.writing import FORMAT, check_format, from_table, is_record
+from scvhodge._store.writing import check_format, from_table, is_record
 from scvhodge._types import COMPONENTS, Bools, Floats, Sparse
 from scvhodge.dec import Grid
-
-_BLOCK = 32_768
 
 #: The tool that writes each part of a record.
 _WRITERS = {
@@ -33,59 +30,6 @@ _WRITERS = {
     "comparison": "compare",
     "stability": "stability",
 }
-
-
-def checksum(inside: Bools, *arrays: Floats) -> str:
-    """Hash the marked rows of float64 arrays, whatever the order of the rows."""
-    total = 0
-    for start in range(0, len(inside), _BLOCK):
-        rows = slice(start, start + _BLOCK)
-        mixed = np.zeros(len(inside[rows]), dtype=np.uint64)
-        for array in arrays:
-            for column in array[rows].view(np.uint64).T:
-                mixed += column
-                mixed ^= mixed >> np.uint64(29)
-                mixed *= np.uint64(0xBF58476D1CE4E5B9)
-        mixed ^= mixed >> np.uint64(32)
-        total += int((mixed * inside[rows]).sum())
-    return f"{total % 2**64:016x}"
-
-
-def new_record(
-    flow: Flow, embedding: Embedding, inside: Bools, settings: Settings, vkey: str, xkey: str | None
-) -> dict[str, Any]:
-    """Describe a decomposition in values that h5ad and zarr can hold."""
-    params = {
-        "basis": embedding.basis,
-        "vkey": vkey,
-        "dims": np.array(embedding.dims),
-        **asdict(settings),
-        "bandwidth": flow.bandwidth,
-        "resolution": max(flow.grid.shape),
-        "auto_bandwidth": settings.bandwidth is None,
-        "auto_resolution": settings.resolution is None,
-    }
-    return {
-        "format": FORMAT,
-        "params": params if xkey is None else {**params, "xkey": xkey},
-        "betti": list(flow.betti),
-        "energy": dict(flow.energy),
-        "source": {
-            "points_key": embedding.points_key,
-            "vectors_key": embedding.vectors_key,
-            "points_checksum": checksum(inside, embedding.points),
-            "vectors_checksum": checksum(inside, embedding.points, embedding.vectors),
-        },
-        "grid": {
-            "origin": np.array(flow.grid.origin),
-            "spacing": flow.grid.spacing,
-            "level_set": flow.level_set,
-            "support": flow.support,
-            "piece": flow.piece,
-            "potential": flow.potential,
-            **flow.vectors,
-        },
-    }
 
 
 class Result:

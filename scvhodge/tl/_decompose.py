@@ -18,7 +18,8 @@ from scvhodge._report import logger, warn
 from scvhodge._store import inputs, keys
 from scvhodge._store.embedding import find_embedding
 from scvhodge._store.layers import Layers, choose_layers
-from scvhodge._store.result import new_record, numbered_categories
+from scvhodge._store.record import new_record
+from scvhodge._store.result import numbered_categories
 from scvhodge._store.status import Status, cell_status, status_column
 from scvhodge._store.writing import Update, check_writable, to_table
 from scvhodge._types import FIELDS, Bools, Floats, Ints, Method
