@@ -43,3 +43,9 @@ def label_gaps(mask: Bools) -> tuple[Ints, int]:
     """
     labels, count = ndimage.label(~mask)
     return labels, int(count) - 1
+
+
+def nearest_marked(mask: Bools) -> Ints:
+    """Give every entry the number of the nearest marked one, as `numbered` counts them."""
+    nearest = ndimage.distance_transform_edt(~mask, return_distances=False, return_indices=True)
+    return np.asarray(numbered(mask)[tuple(nearest)])

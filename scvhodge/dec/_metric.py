@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from scvhodge._errors import InputError
-from scvhodge._masks import numbered
+from scvhodge._masks import nearest_marked, numbered
 from scvhodge._types import Bools, Floats, Sparse
 from scvhodge.dec._grid import Grid
 from scvhodge.dec._lattice import ends
@@ -135,5 +135,4 @@ def _filled(
         )
     known = needed.copy()
     known[needed] = valid
-    nearest = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
-    return np.asarray(values[valid][numbered(known)[tuple(nearest)]])
+    return np.asarray(values[valid][nearest_marked(known)])
