@@ -1,16 +1,18 @@
 """Fitting a flow to cells, and reading it back at them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scvhodge import dec
 from scvhodge._errors import InputError
-from scvhodge._flow.cover import cover
+from scvhodge._flow.cover import Cover, cover
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.geometry import Geometry, build_domain, lower, raise_index
+from scvhodge._flow.metric import measure
 from scvhodge._flow.raster import Raster
 from scvhodge._flow.settings import Settings
+from scvhodge._flow.surface import States, Surface
 from scvhodge._types import COMPONENTS, Bools, Floats, Sparse
 
 _BLOCK = 4096  # Cells whose fields fit in the cache together.
@@ -24,6 +26,8 @@ class Fit:
     domain: dec.Domain
     inside: Bools
     sampler: Sparse  # To all the cells, with NaN rows for those outside.
+    #: In expression space, if there are gaps to cross: the states at the supported vertices.
+    states: States | None = None
 
 
 def fit_flow(
@@ -34,11 +38,31 @@ def fit_flow(
     Cells whose points are NaN take no part. All other points and vectors must be finite.
     """
     covered = cover(points, settings)
-    raster, level_set = covered.raster, covered.level_set
     if (unused := np.isnan(points[:, :1])).any():
         vectors = np.where(unused, 0, vectors)
-    domain = build_domain(raster.grid, level_set, geometry)
-    form = rasterize(raster, domain, vectors)
+    domain = build_domain(covered.raster.grid, covered.level_set, geometry)
+    return _solve(covered, domain, rasterize(covered.raster, domain, vectors), settings, geometry)
+
+
+def fit_states(points: Floats, states: States, settings: Settings) -> tuple[Fit, Surface, Floats]:
+    """Decompose in expression space. Also return the surface, and the overlap at the cells.
+
+    Cells whose points are NaN take no part. All other points and states must be finite.
+    """
+    covered = cover(points, settings)
+    surface = Surface(covered, points, states)
+    measured = measure(covered, surface)
+    domain = build_domain(covered.raster.grid, covered.level_set, measured.geometry)
+    fit = _solve(covered, domain, domain.sample(measured.field), settings, measured.geometry)
+    if fit.flow.betti[0] > 1:
+        fit = replace(fit, states=surface.at_vertices(fit.sampler, states))
+    return fit, surface, fit.sampler @ measured.overlap[fit.flow.support]
+
+
+def _solve(
+    covered: Cover, domain: dec.Domain, form: Floats, settings: Settings, geometry: Geometry | None
+) -> Fit:
+    raster, level_set = covered.raster, covered.level_set
     if not domain.norm(form) > 0:
         raise InputError("The velocity is zero throughout the domain. Compute it again.")
     parts = dec.decompose(domain, form, settings.method)
@@ -62,7 +86,7 @@ def fit_flow(
         geometry=geometry,
     )
     sampler = flow.restrict(raster.weights)
-    rows = sampler.data.reshape(len(points), -1)
+    rows = sampler.data.reshape(len(covered.inside), -1)
     inside = covered.inside & ~np.isnan(rows[:, 0])
     rows[~inside] = np.nan
     return Fit(flow, domain, inside, sampler)

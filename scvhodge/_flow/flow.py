@@ -55,6 +55,13 @@ class Flow:
         """Measure vectors in the metric, at the supported vertices or at a sampler's points."""
         return np.sqrt(self.dot(vectors, vectors, sampler))
 
+    def measure(self) -> Floats:
+        """Return how much each supported vertex counts in an energy, apart from the rim's cut."""
+        if self.geometry is None:
+            return np.ones(len(self.piece))
+        metric, weight = self._at_vertices
+        return np.asarray(weight * np.sqrt(np.linalg.det(metric)))
+
     def field(self, name: str) -> Floats:
         """Return a component or a sum at the supported vertices."""
         return np.asarray(sum(self.vectors[part] for part in FIELDS[name]))
@@ -100,17 +107,34 @@ class Flow:
         return np.asarray(sampler.indices[corner + sampler.indptr[:-1]])
 
     def divergence_and_curl(self) -> tuple[Floats, Floats]:
-        """Differentiate the field at the supported vertices. In 3D the curl is a magnitude."""
+        """Differentiate the field at the supported vertices. In 3D the curl is a magnitude.
+
+        In a metric g, the divergence of v is ∂ₐ(√det g vᵃ) / √det g, and its curl is that of the
+        covector gv over √det g.
+        """
         total, ndim = self.field("total"), self.grid.ndim
-        own, slopes = np.arange(len(total)), []
-        for step in np.eye(ndim, dtype=int):
+        if self.geometry is None:
+            volume = np.ones(len(total))
+            flux = twist = self._derivatives(total)
+        else:
+            volume = np.sqrt(np.linalg.det(self.metric()))
+            flux = self._derivatives(volume[:, None] * total)
+            twist = self._derivatives(lower(self.metric(), total))
+        divergence = np.einsum("naa->n", flux) / volume
+        turning = (twist - twist.swapaxes(1, 2)) / volume[:, None, None]
+        if ndim == 2:
+            return divergence, turning[:, 0, 1]
+        return divergence, self.length(turning[:, [1, 2, 0], [2, 0, 1]])
+
+    def _derivatives(self, vectors: Floats) -> Floats:
+        """Return ∂ₐvᵇ with shape (n, a, b), by central differences, or one-sided at the rim."""
+        own, slopes = np.arange(len(vectors)), []
+        for step in np.eye(self.grid.ndim, dtype=int):
             low, high = neighbours(self.support, self.support, np.array([-step, step])).T
             steps = (low >= 0).astype(float) + (high >= 0)
-            change = total[np.where(high < 0, own, high)] - total[np.where(low < 0, own, low)]
+            change = vectors[np.where(high < 0, own, high)] - vectors[np.where(low < 0, own, low)]
             slopes.append(change / (self.grid.spacing * steps[:, None]))
-        curls = [slopes[a][:, b] - slopes[b][:, a] for b in range(ndim) for a in range(b)]
-        divergence = np.asarray(sum(slopes[a][:, a] for a in range(ndim)))
-        return divergence, curls[0] if ndim == 2 else np.linalg.norm(curls, axis=0)
+        return np.stack(slopes, axis=1)
 
     @cached_property
     def _at_vertices(self) -> tuple[Floats, Floats]:

@@ -49,11 +49,19 @@ class Lattice:
 
         offsets = block_offsets(ndim, 1)
         near = neighbours(used, used, offsets)
-        rows = _slope_weights(offsets, near, self.mass, centroids) / step
+        kernel = np.where(near >= 0, 0.5 ** np.abs(offsets).sum(axis=1), 0)
+        #: Adds up each vertex and its neighbours, which count half for each step along an axis.
+        self.pooling: Sparse = rows_to_sparse(np.maximum(near, 0), kernel, self._size)
+        rows = _slope_weights(kernel * self.mass[near], centroids[near]) / step
         #: From the vertices' mean values to slopes, a row per vertex and axis.
         self.slopes: Sparse = rows_to_sparse(
             np.repeat(np.maximum(near, 0), ndim, axis=0), rows, self._size
         )
+
+    def nearest(self) -> Ints:
+        """Return the nearest vertex to each cell that is inside."""
+        corner = self._weights.argmax(axis=1)
+        return np.asarray(self._index[np.arange(len(corner)), corner])
 
     def along(self, vectors: Floats) -> Sparse:
         """Return the matrix from slopes to every cell's rate of change along its vector."""
@@ -69,15 +77,14 @@ class Lattice:
         return sparse.csr_array((matrix.data, matrix.indices, starts), shape=shape)
 
 
-def _slope_weights(offsets: Ints, near: Ints, mass: Floats, centroids: Floats) -> Floats:
+def _slope_weights(masses: Floats, centroids: Floats) -> Floats:
     """Return the least-squares weights of each vertex's neighbours: (vertices, axes, neighbours).
 
     The vertices' mean values are regressed on their cells' mean position, which is exact for a
     linear function however the cells fall between the vertices.
     """
-    kernel = np.where(near >= 0, mass[near], 0) * 0.5 ** np.abs(offsets).sum(axis=1)
-    kernel = safe_divide(kernel, kernel.sum(axis=1, keepdims=True))
-    centred = centroids[near] - np.einsum("vk,vkd->vd", kernel, centroids[near])[:, None]
+    kernel = safe_divide(masses, masses.sum(axis=1, keepdims=True))
+    centred = centroids - np.einsum("vk,vkd->vd", kernel, centroids)[:, None]
     spreads, axes = np.linalg.eigh(np.einsum("vk,vka,vkb->vab", kernel, centred, centred))
     inverse = np.einsum("vae,ve,vbe->vab", axes, 1 / np.maximum(spreads, _THIN), axes)
     return np.asarray(np.einsum("vab,vk,vkb->vak", inverse, kernel, centred))

@@ -1,0 +1,62 @@
+"""The geometry of expression space on a grid, and the velocity field in it.
+
+The gradient is the potential φ that makes Σ |v - g⁻¹dφ|² least over the cells, in the metric g.
+That sum needs only the cells' density ρ, their g⁻¹ and their arrows v, so those three are averaged
+under one kernel. A gradient then stays a gradient, and a flow that moves no cells in or out of any
+place stays a rotation, whatever the picture does to them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scvhodge._flow.cover import Cover
+from scvhodge._flow.geometry import Geometry, kept_vertices
+from scvhodge._flow.surface import Surface
+from scvhodge._types import Floats
+
+#: The kernel's width in bandwidths. The surface is smooth already, and a full bandwidth would
+#: blur the rim, which costs planted shares 0.02.
+_NARROW = 0.5
+#: The share of the kernel that keeps the full width, to reach across the domain's sparse parts.
+_WIDE_SHARE = 0.05
+#: The cells that stand in where no kernel reaches, as a share of a lone cell's peak.
+_STAND_IN = 1e-4
+#: A place counts half at this overlap. Nine in ten cells of the pancreas's embeddings, and of
+#: simulated trees in UMAP, stay well below it; folded branches in a PCA reach several times it.
+HALVING_OVERLAP = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A geometry, and the velocity and the overlap on all the vertices of its grid."""
+
+    geometry: Geometry
+    field: Floats
+    #: The share of expression's variance that lies between the cells drawn at one place.
+    overlap: Floats
+
+
+def measure(covered: Cover, surface: Surface) -> Measurement:
+    """Spread what the surface says of each cell over the grid."""
+    raster, inside = covered.raster, covered.inside
+    narrow, ndim = raster.narrowed(_NARROW), raster.grid.ndim
+    kept = kept_vertices(covered.level_set)
+
+    def total(values: Floats) -> Floats:
+        sums = raster.bin(np.where(inside[:, None], values.reshape(len(inside), -1), 0))
+        close = narrow.smooth(sums) * raster.kernel_volume / narrow.kernel_volume
+        return (1 - _WIDE_SHARE) * close + _WIDE_SHARE * raster.smooth(sums)
+
+    density = total(np.ones(len(inside))) + _STAND_IN
+    field = total(surface.smooth_arrows) / density
+    overlap = np.maximum(total(surface.overlap) / density, 0)[..., 0]
+    typical = surface.inverse_metric[inside].mean(axis=0).ravel()
+    inverse = ((total(surface.inverse_metric) + _STAND_IN * typical) / density)[kept]
+    metric = np.linalg.inv(inverse.reshape(-1, ndim, ndim))
+
+    # Each cell counts once, so the weight is the number of cells in a unit of the metric's volume.
+    weight = density[kept][:, 0] / np.sqrt(np.linalg.det(metric))
+    weight /= np.exp(np.average(np.log(weight), weights=density[kept][:, 0]))
+    weight /= 1 + (overlap[kept] / HALVING_OVERLAP) ** 2
+    return Measurement(Geometry.spread(raster.grid, kept, metric, weight), field, overlap)
