@@ -14,6 +14,8 @@ Sparse: TypeAlias = Any  # a SciPy sparse array
 Seed: TypeAlias = int | np.random.Generator | None
 Method: TypeAlias = Literal["galerkin", "saddle", "direct"]
 Boundary: TypeAlias = Literal["tangential", "normal"]
+Space: TypeAlias = Literal["embedding", "expression"]
+SPACES: tuple[str, ...] = get_args(Space)
 METHODS: tuple[str, ...] = get_args(Method)
 
 COMPONENTS = (
@@ -30,5 +32,7 @@ SUMS = {
 }
 #: Every name that stands for a field, with the components that add up to it.
 FIELDS: dict[str, tuple[str, ...]] = {name: (name,) for name in COMPONENTS} | SUMS
+#: The layers that hold the velocity less one field, with that field.
+REMAINDERS = {"residual": "total", "acyclic": "rotation"}
 #: The names that have an energy share worth reporting.
 SHARES = (*COMPONENTS, "gradient", "rotation")

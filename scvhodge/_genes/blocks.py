@@ -1,12 +1,12 @@
 """Passes over a cells x genes matrix, block by block: dense, sparse, on disk or in Dask.
 
-This is the only code that tells those kinds apart. A Dask array gives lazy results.
+Only this module and `rows` tell those kinds apart. A Dask array gives lazy results.
 """
 
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,8 @@ from scvhodge._genes.lazy import chunk_slices, compute, is_lazy, lazy_averages, 
 from scvhodge._types import Floats, Ints, Sparse
 
 T = TypeVar("T")
+#: A function that is applied to each entry of a block.
+Scale: TypeAlias = Callable[[Matrix], Matrix]
 
 _BLOCK_ENTRIES, _CACHE_ENTRIES = 2**24, 2**16
 _THREADS = min(os.cpu_count() or 1, 4)
@@ -39,18 +41,24 @@ def per_gene(matrix: Matrix, weights: Sparse, finish: Callable[[Averages], Float
 
 
 def per_cell(
-    matrix: Matrix, weights: Sparse, finish: Callable[[Averages], Floats], spread: list[Sparse]
+    matrix: Matrix,
+    weights: Sparse,
+    finish: Callable[[Averages], Floats],
+    spread: list[Sparse],
+    scale: Scale | None = None,
 ) -> list[Matrix]:
     """Return ``s @ finish(averages)`` for each `s` in `spread`, as float32 cells x genes.
 
     All of `spread` have one pattern, in which a row is empty or has a fixed number of entries,
-    and rows that begin in the same column have the same columns.
+    and rows that begin in the same column have the same columns. `scale` is applied to each block
+    before it is averaged.
     """
     if is_lazy(matrix):
-        gene_blocks = lazy_averages(matrix, weights, finish, variance=False)[0]
+        scaled = matrix if scale is None else matrix.map_blocks(scale, dtype=float)
+        gene_blocks = lazy_averages(scaled, weights, finish, variance=False)[0]
         return [lazy_product(s, gene_blocks, chunk_slices(matrix.chunks[0])) for s in spread]
     outputs = [np.zeros(matrix.shape, dtype=np.float32) for _ in spread]
-    for genes, values in _averages(matrix, weights, finish, variance=False):
+    for genes, values in _averages(matrix, weights, finish, variance=False, scale=scale):
         _multiply([(s, out[:, genes]) for s, out in zip(spread, outputs, strict=True)], values)
     return outputs
 
@@ -77,10 +85,10 @@ def _multiply(jobs: list[tuple[Sparse, Floats]], values: Floats) -> None:
                 out[cells] = spread.data.reshape(index.shape)[group] @ shared
 
     batches = _even_slices(len(groups), values.shape[1] * len(rows) // len(groups))
-    list(_in_threads(fill, batches, "Layers"))
+    list(in_threads(fill, batches, "Layers"))
 
 
-def _in_threads(work: Callable[[slice], T], steps: list[slice], label: str) -> Iterator[T]:
+def in_threads(work: Callable[[slice], T], steps: list[slice], label: str) -> Iterator[T]:
     """Yield the work's results in order, with few of them in memory at a time."""
     with ThreadPoolExecutor(_THREADS) as pool:
         for start in _report.progress(range(0, len(steps), _THREADS), label):
@@ -104,7 +112,12 @@ def _even_slices(length: int, breadth: int) -> list[slice]:
 
 
 def _averages(
-    matrix: Matrix, weights: Sparse, finish: Callable[[Averages], Floats], *, variance: bool
+    matrix: Matrix,
+    weights: Sparse,
+    finish: Callable[[Averages], Floats],
+    *,
+    variance: bool,
+    scale: Scale | None = None,
 ) -> Iterator[tuple[slice, Floats]]:
     """Yield each block of genes with its finished averages."""
     weights, totals = by_cell(weights)
@@ -113,8 +126,9 @@ def _averages(
         steps = _even_slices(matrix.shape[0], genes.stop - genes.start)
 
         def read(cells: slice, genes: slice = genes) -> Sums:
-            return block_sums(weights[:, cells], matrix[cells, genes], variance)
+            block = matrix[cells, genes]
+            return block_sums(weights[:, cells], block if scale is None else scale(block), variance)
 
-        for part in _in_threads(read, steps, "Reading expression"):
+        for part in in_threads(read, steps, "Reading expression"):
             total = add_sums(total, part)
         yield genes, finish_sums(total, totals, finish)

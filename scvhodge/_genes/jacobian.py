@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from scvhodge._flow import surface
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.lattice import Lattice
 from scvhodge._genes import blocks
@@ -18,13 +19,18 @@ class Jacobian(Lattice):
     """Local linear regression of any gene on the embedding, for the cells marked `inside`."""
 
     def __init__(self, flow: Flow, points: Floats, inside: Bools) -> None:
-        super().__init__(flow.grid, len(flow.piece), flow.bandwidth, points, inside)
+        # In expression space a component must go back to genes by the slopes that it came by.
+        step = flow.bandwidth * (1 if flow.geometry is None else surface.STEP)
+        super().__init__(flow.grid, len(flow.piece), step, points, inside)
 
 
-def gene_layers(expression: Matrix, jacobian: Jacobian, fields: list[Floats]) -> list[Matrix]:
+def gene_layers(
+    expression: Matrix, jacobian: Jacobian, fields: list[Floats], scale: blocks.Scale | None = None
+) -> list[Matrix]:
     """Return each field, given as vectors at the cells, in gene space."""
     spread = [jacobian.along(vectors).astype(np.float32) for vectors in fields]
-    return blocks.per_cell(expression, jacobian.binning, partial(_slopes, jacobian.slopes), spread)
+    slopes = partial(_slopes, jacobian.slopes)
+    return blocks.per_cell(expression, jacobian.binning, slopes, spread, scale)
 
 
 def _slopes(slopes: Sparse, averages: Averages) -> Floats:

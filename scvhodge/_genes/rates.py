@@ -1,0 +1,39 @@
+"""Layers in the velocity's own unit, from a decomposition in expression space."""
+
+import numpy as np
+
+from scvhodge._genes import rows
+from scvhodge._genes.averages import Matrix
+from scvhodge._genes.jacobian import Jacobian, gene_layers
+from scvhodge._genes.states import Layers
+from scvhodge._genes.transforms import roots, shifted_roots
+from scvhodge._types import REMAINDERS, Floats
+
+
+def rate_layers(
+    layers: Layers, use_roots: bool, jacobian: Jacobian, fields: dict[str, Floats], names: list[str]
+) -> list[Matrix]:
+    """Return each named field for all genes, or for a remainder, the velocity less its field."""
+    vectors = [fields[REMAINDERS.get(name, name)] for name in names]
+    scale = shifted_roots if use_roots else None
+    results = []
+    for name, layer in zip(
+        names, gene_layers(layers.expression, jacobian, vectors, scale), strict=True
+    ):
+        if use_roots:
+            layer = rows.revise(layer, _in_counts, layers.expression)
+        if name in REMAINDERS:
+            layer = rows.revise(layer, _remainder, layers.velocity)
+        results.append(layer)
+    return results
+
+
+def _in_counts(rates: Floats, expression: Matrix) -> Floats:
+    """Undo the roots by the chain rule. Where expression is unknown, the rate is zero."""
+    factors = 2 * roots(rows.real_block(expression))
+    factors[~np.isfinite(factors)] = 0
+    return np.asarray(rates * factors, dtype=np.float32)
+
+
+def _remainder(rates: Floats, velocity: Matrix) -> Floats:
+    return np.asarray(rows.real_block(velocity) - rates, dtype=np.float32)
