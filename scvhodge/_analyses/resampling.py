@@ -3,14 +3,15 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
+from scipy import stats
 
 from scvhodge._analyses.cycles import find_cycles
 from scvhodge._analyses.ordering import order_cells
 from scvhodge._errors import InputError
-from scvhodge._flow.fit import fit_flow
+from scvhodge._flow.fit import fit_flow, fit_states
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.settings import Settings
+from scvhodge._flow.surface import States
 from scvhodge._types import Bools, Floats, Ints, Sparse
 
 #: The factors on the bandwidth that are tried.
@@ -46,30 +47,41 @@ def plan(
 def repeat(
     points: Floats,
     vectors: Floats,
+    states: States | None,
     graph: Sparse | None,
     cells: Ints,
     settings: Settings,
     rng: np.random.Generator,
 ) -> Repeat:
-    """Decompose some of the cells, order all of them, and look for cycles."""
+    """Decompose some of the cells, order all of them, and look for cycles.
+
+    With `states`, that is done in expression space, and the metric is measured anew as well.
+    """
     try:
-        fit = fit_flow(points[cells], vectors[cells], settings)
+        if states is None:
+            fit, arrows = fit_flow(points[cells], vectors[cells], settings), vectors[cells]
+        else:
+            fit, surface, _ = fit_states(points[cells], states.of(cells), settings)
+            arrows = surface.arrows
     except InputError as error:
         raise InputError(
             f"The result is too fragile to resample: a repeat on {len(cells)} of its cells could "
             f"not be decomposed. Use more cells or a larger bandwidth. The cause: {error}"
         ) from error
     held = cells[fit.inside]
-    cycles = find_cycles(fit.flow, fit.domain, points[held], vectors[held], rng, _PATIENCE)
-    pseudotime = order_cells(fit.flow, fit.flow.sampler(points), graph).pseudotime
+    cycles = find_cycles(fit.flow, fit.domain, points[held], arrows[fit.inside], rng, _PATIENCE)
+    pseudotime = order_cells(fit.flow, fit.flow.sampler(points), graph, fit.states).pseudotime
     used = np.zeros(len(points), dtype=bool)
     used[held] = True
     return Repeat(fit.flow, pseudotime, [held[cycle.cells] for cycle in cycles], used)
 
 
-def rank_correlation(a: "pd.Series[float]", b: Floats) -> float:
+def rank_correlation(a: Floats, b: Floats) -> float:
     """Return Spearman's correlation where both are known, or NaN if one is constant."""
-    return float(pd.DataFrame({"a": a, "b": b}).corr(method="spearman").iloc[0, 1])
+    known = np.isfinite(a) & np.isfinite(b)
+    if not (known.any() and np.ptp(a[known]) > 0 and np.ptp(b[known]) > 0):
+        return np.nan
+    return float(stats.spearmanr(a[known], b[known]).statistic)
 
 
 def finds(run: Repeat, members: Bools) -> bool:

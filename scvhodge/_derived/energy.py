@@ -14,7 +14,8 @@ def energy_table(result: Result, groupby: str | None) -> pd.DataFrame:
     if groupby is None:
         return pd.DataFrame({name: [flow.share(name)] for name in SHARES}, index=["all"])
     groups = labels(result.adata, groupby, "groupby")[result.inside].remove_unused_categories()
-    squares = {name: ((result.sampler @ flow.field(name)) ** 2).sum(axis=1) for name in SHARES}
+    arrows = {name: result.sampler @ flow.field(name) for name in SHARES}
+    squares = {name: flow.dot(a, a, result.sampler) for name, a in arrows.items()}
     table = pd.DataFrame(squares).groupby(groups, observed=True).sum()
     # Components are orthogonal over the domain, not over a group, where the parts of a sum can
     # largely cancel. So the two sums are weighed first, and each is then divided among its parts.

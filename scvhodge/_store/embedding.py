@@ -12,62 +12,86 @@ from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._report import logger
 from scvhodge._store.arrays import numeric_columns
 from scvhodge._store.projection import has_graph, project_velocity
-from scvhodge._types import Floats
+from scvhodge._store.velocity import velocity_layer_name
+from scvhodge._types import Bools, Floats
 
 _DEFAULT_BASES = ("umap", "tsne", "pca")
 
 
 @dataclass(frozen=True, eq=False)
-class Embedding:
-    """The chosen columns of an embedding and its velocity, as float64, and where they came from."""
+class Coordinates:
+    """The chosen columns of an embedding, as float64, and where they came from."""
 
     basis: str
     points_key: str
-    vectors_key: str
     dims: tuple[int, ...]
     points: Floats
+
+    def only(self, cells: Bools) -> Floats:
+        """Return the points, with NaN for all but the marked cells."""
+        return self.points if cells.all() else np.where(cells[:, None], self.points, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Embedding(Coordinates):
+    """Coordinates, and the same columns of their velocity."""
+
+    vectors_key: str
     vectors: Floats
     #: The velocity in all columns, if it had to be projected and is not in `obsm` yet.
     projected: Floats | None
 
 
-def find_embedding(
-    adata: AnnData, basis: str | None, vkey: str, dims: Sequence[int] | None
-) -> Embedding:
-    """Find the embedding and its velocity. Nothing is written."""
+def check_names(basis: object, vkey: object) -> None:
+    """Refuse a `basis` or a `vkey` that is not a name."""
     if not isinstance(vkey, str) or not isinstance(basis, str | None):
         raise InputError(
             "`basis` and `vkey` are names, such as 'umap' and 'velocity'. Pass strings."
         )
-    basis = _default_basis(adata, vkey) if basis is None else basis
+
+
+def find_coordinates(adata: AnnData, basis: str | None, dims: Sequence[int] | None) -> Coordinates:
+    """Find an embedding, by default the first of the usual ones that is there."""
+    basis = _any_basis(adata) if basis is None else basis
     points_key = _points_key(adata, basis)
     if points_key is None:
         raise MissingKeyError(
             f"There is no embedding {basis!r} in `adata.obsm`, which has {_listing(adata)}. "
             "Pass one of those as `basis`, or compute it, for instance with `scanpy.tl.umap`."
         )
-    name = _bare(basis)
-    width = _width(adata, points_key)
-    chosen = _choose_dims(points_key, width, dims)
+    chosen = _choose_dims(points_key, _width(adata, points_key), dims)
     points = numeric_columns(adata.obsm[points_key], chosen, f"obsm[{points_key!r}]")
+    return Coordinates(_bare(basis), points_key, chosen, points)
 
+
+def find_embedding(
+    adata: AnnData, basis: str | None, vkey: str, dims: Sequence[int] | None
+) -> Embedding:
+    """Find the embedding and its velocity. Nothing is written."""
+    found = find_coordinates(adata, _default_basis(adata, vkey) if basis is None else basis, dims)
+    name, points_key, chosen = found.basis, found.points_key, found.dims
     vectors_key, projected = _vectors_key(adata, vkey, points_key, name), None
     if vectors_key is None:
         if not has_graph(adata, vkey):
+            offer = ""
+            if velocity_layer_name(adata, vkey):
+                offer = ' Or pass `space="expression"`, which needs only the velocity layer.'
             raise MissingKeyError(
                 f"There is no velocity for {name!r}: neither `obsm['{vkey}_{name}']` nor the graph "
                 f"`uns['{vkey}_graph']`. Run `scvelo.tl.velocity` and `scvelo.tl.velocity_graph` "
-                "first, or pass the `vkey` that you used for them."
+                f"first, or pass the `vkey` that you used for them.{offer}"
             )
         vectors_key = f"{vkey}_{name}"
-        whole = numeric_columns(adata.obsm[points_key], range(width), f"obsm[{points_key!r}]")
+        whole = numeric_columns(
+            adata.obsm[points_key], range(_width(adata, points_key)), f"obsm[{points_key!r}]"
+        )
         projected = project_velocity(adata, vkey, whole)
         logger.info("Projected the velocity graph with scVelo, into obsm[%r].", vectors_key)
     else:
         _check_widths(adata, points_key, vectors_key, chosen)
     source = adata.obsm[vectors_key] if projected is None else projected
     vectors = numeric_columns(source, chosen, f"obsm[{vectors_key!r}]")
-    return Embedding(name, points_key, vectors_key, chosen, points, vectors, projected)
+    return Embedding(name, points_key, chosen, found.points, vectors_key, vectors, projected)
 
 
 def _bare(key: str) -> str:
@@ -110,6 +134,19 @@ def _vectors_key(adata: AnnData, vkey: str, points_key: str, name: str) -> str |
     return None
 
 
+def _any_basis(adata: AnnData) -> str:
+    """Take the first of the usual embeddings, or else the only other one."""
+    if usual := [name for name in _DEFAULT_BASES if _points_key(adata, name)]:
+        return usual[0]
+    others = [str(key) for key in adata.obsm if _bare(key) != key]
+    if len(others) == 1:
+        return others[0]
+    raise MissingKeyError(
+        f"Found no umap, tsne or pca embedding; `obsm` has {_listing(adata)}. "
+        "Pass one of those as `basis`, or compute one, for instance with `scanpy.tl.umap`."
+    )
+
+
 def _default_basis(adata: AnnData, vkey: str) -> str:
     """Prefer a usual embedding that has a velocity, then one that can be given a velocity."""
     usual = []
@@ -124,6 +161,8 @@ def _default_basis(adata: AnnData, vkey: str) -> str:
         return others[0]
     if usual and (not others or has_graph(adata, vkey)):
         return usual[0]
+    if not others and velocity_layer_name(adata, vkey):
+        return _any_basis(adata)
     raise MissingKeyError(
         f"Found no umap, tsne or pca embedding with a velocity; `obsm` has {_listing(adata)}. "
         "Pass one of those as `basis`, or compute one, for instance with `scanpy.tl.umap`."

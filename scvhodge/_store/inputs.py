@@ -11,7 +11,6 @@ from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._flow.scale import MIN_CELLS
 from scvhodge._genes.averages import Matrix
 from scvhodge._store.arrays import series
-from scvhodge._store.embedding import Embedding
 from scvhodge._types import Bools, Floats, Sparse
 
 _EXPRESSION = ("Ms", "M_s", "spliced", "X")
@@ -63,38 +62,43 @@ def selected_cells(adata: AnnData, mask_obs: Any) -> Bools:
     return np.asarray(mask)
 
 
-def usable_cells(embedding: Embedding, selected: Bools) -> Bools:
-    """Mark the selected cells with finite values. Refuse too few cells, or no motion."""
+def placed_cells(points: Floats, points_key: str, selected: Bools) -> Bools:
+    """Mark the selected cells with finite coordinates. Refuse too few."""
     if selected.sum() < MIN_CELLS:
         raise InputError(
             f"There are too few cells: {selected.sum()}, where at least {MIN_CELLS} are needed. "
             "Use more cells, or widen `mask_obs`."
         )
-    usable = selected
-    for key, values, what, advice in (
-        (embedding.points_key, embedding.points, "coordinates", "Compute the embedding again"),
-        (
-            embedding.vectors_key,
-            embedding.vectors,
-            "velocities",
-            "Run scVelo's velocity steps again",
-        ),
-    ):
-        sizes = _largest_entry(values)
-        usable = usable & (sizes < _RANGE)
-        if usable.sum() < MIN_CELLS:
-            raise InputError(
-                f"The {what} in `obsm[{key!r}]` are NaN, infinite or above {_RANGE:g} for all but "
-                f"{usable.sum()} cells, and at least {MIN_CELLS} are needed. {advice}."
-            )
-        if not (usable & (sizes > 1 / _RANGE)).any():
-            raise InputError(
-                f"The {what} in `obsm[{key!r}]` are all zero, or below {1 / _RANGE:g}. {advice}."
-            )
+    what = f"coordinates in `obsm[{points_key!r}]`"
+    return _finite_cells(points, selected, what, "Compute the embedding again")
+
+
+def moving_cells(vectors: Floats, where: str, among: Bools) -> Bools:
+    """Mark the cells `among` some that have a finite velocity. Refuse too few, or no motion."""
+    what = f"velocities in `{where}`"
+    return _finite_cells(vectors, among, what, "Run scVelo's velocity steps again")
+
+
+def in_range(values: Floats) -> Bools:
+    """Mark the rows whose entries are all finite, and small enough to compute with."""
+    return _largest_entry(values) < _RANGE
+
+
+def _finite_cells(values: Floats, among: Bools, what: str, advice: str) -> Bools:
+    sizes = _largest_entry(values)
+    usable = among & (sizes < _RANGE)
+    if usable.sum() < MIN_CELLS:
+        raise InputError(
+            f"The {what} are NaN, infinite or above {_RANGE:g} for all but {usable.sum()} cells, "
+            f"and at least {MIN_CELLS} are needed. {advice}."
+        )
+    if not (usable & (sizes > 1 / _RANGE)).any():
+        raise InputError(f"The {what} are all zero, or below {1 / _RANGE:g}. {advice}.")
     return usable
 
 
 def _largest_entry(values: Floats) -> Floats:
+    """Go by column, which for so few is much faster than a maximum along each row."""
     sizes = np.abs(values[:, 0])
     for column in values.T[1:]:
         np.maximum(sizes, np.abs(column), out=sizes)
@@ -103,22 +107,33 @@ def _largest_entry(values: Floats) -> Floats:
 
 def find_expression(adata: AnnData, xkey: str | None) -> Matrix | None:
     """Return the expression, or None if there is none and none was named."""
-    available = [key for key in adata.layers if key is not None]
-    if _x(adata) is not None:
-        available.append("X")
+    name = expression_name(adata, xkey)
+    return None if name is None else matrix_named(adata, name)
+
+
+def expression_name(adata: AnnData, xkey: str | None) -> str | None:
+    """Return the name of the expression: `xkey`, or else the first of the usual ones, or None."""
+    available = matrix_names(adata)
     if xkey is not None and xkey not in available:
         raise MissingKeyError(
             f"There is no expression {xkey!r}. Pass as `xkey` one of: "
             f"{', '.join(available) or '(there is none)'}."
         )
     name = xkey or next((key for key in _EXPRESSION if key in available), None)
-    if name is None or adata.n_vars == 0:
-        return None
+    return name if adata.n_vars else None
+
+
+def matrix_names(adata: AnnData) -> list[str]:
+    """List the layers, and "X" if there is one."""
+    layers = [key for key in adata.layers if key is not None]
+    return layers if _x(adata) is None else [*layers, "X"]
+
+
+def matrix_named(adata: AnnData, name: str) -> Matrix:
+    """Return a layer or `X`, checked to hold numbers, and by rows if it is sparse."""
     matrix: Any = adata.layers[name] if name in adata.layers else _x(adata)
     if np.dtype(matrix.dtype).kind not in "fiub":
-        raise InputError(
-            f"The expression {name!r} has dtype {matrix.dtype}. Convert it to numbers."
-        )
+        raise InputError(f"The matrix {name!r} has dtype {matrix.dtype}. Convert it to numbers.")
     return sparse.csr_array(matrix) if sparse.issparse(matrix) else matrix
 
 

@@ -4,7 +4,10 @@
 COLUMNS = (
     *("in_domain", "status", "piece", "potential", "pseudotime", "divergence", "curl"),
     *("rotation_share", "cycle", "phase", "root", "terminal", "difference", "pseudotime_sd"),
+    *("distortion", "overlap"),
 )
+#: The same for `var`.
+GENE_COLUMNS = ("genes", "acyclic_genes")
 
 
 def entry(key: str, name: str) -> str:

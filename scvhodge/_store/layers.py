@@ -6,15 +6,15 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from scvhodge._checks import check_choice
-from scvhodge._errors import MissingKeyError
+from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._genes.averages import Matrix
 from scvhodge._store.budget import affordable
-from scvhodge._types import COMPONENTS, FIELDS
+from scvhodge._types import COMPONENTS, FIELDS, REMAINDERS, Space
 
 Layers: TypeAlias = Literal["auto"] | bool | Sequence[str]
 
 
-def choose_layers(layers: Layers, expression: Matrix | None) -> list[str]:
+def choose_layers(layers: Layers, expression: Matrix | None, space: Space) -> list[str]:
     """Return the names of the fields that get a layer."""
     automatic = isinstance(layers, str) and layers == "auto"
     if automatic or isinstance(layers, bool | np.bool_):
@@ -22,7 +22,12 @@ def choose_layers(layers: Layers, expression: Matrix | None) -> list[str]:
     else:
         names = list(layers) if np.iterable(layers) and not isinstance(layers, str) else [layers]
         for name in names:
-            check_choice("name in `layers`", name, FIELDS)
+            check_choice("name in `layers`", name, [*FIELDS, *REMAINDERS])
+            if name in REMAINDERS and space != "expression":
+                raise InputError(
+                    f"The layer {name!r} is what is left of the velocity, but in the embedding's "
+                    'space the layers are not in its unit. Pass `space="expression"`.'
+                )
         names = list(dict.fromkeys(names))
     if expression is None:
         if names and not automatic:

@@ -1,6 +1,6 @@
 """Reading a stored decomposition back, against the cells as they are now."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,15 +11,26 @@ from anndata import AnnData
 from scvhodge._errors import InputError, MissingKeyError, StaleResultError
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.settings import Settings
+from scvhodge._flow.surface import States
 from scvhodge._genes.averages import Matrix
+from scvhodge._genes.states import SAMPLE, Layers, read_states
 from scvhodge._store import keys
 from scvhodge._store.arrays import numeric_columns, series
-from scvhodge._store.fingerprint import checksum
-from scvhodge._store.inputs import check_adata, find_expression
-from scvhodge._store.writing import check_format, from_table, is_record
-from scvhodge._types import COMPONENTS, Bools, Floats, Sparse
-from scvhodge.dec import Grid
+from scvhodge._store.fingerprint import checksum, same_sketch, sample_cells, sketch
+from scvhodge._store.formats import is_record, migrated
+from scvhodge._store.inputs import (
+    check_adata,
+    find_expression,
+    in_range,
+    matrix_named,
+    matrix_names,
+)
+from scvhodge._store.record import stored_flow
+from scvhodge._store.writing import from_table
+from scvhodge._types import Bools, Floats, Sparse
 
+#: Arrows that differ by this share of the longest are the same, even if saved as float32.
+_SAME_ARROW = 1e-5
 #: The tool that writes each part of a record.
 _WRITERS = {
     "pieces": "decompose",
@@ -33,9 +44,13 @@ _WRITERS = {
 
 
 class Result:
-    """A stored decomposition, checked to belong to the cells and the embedding as they are now."""
+    """A stored decomposition, checked to belong to the cells and the embedding as they are now.
 
-    def __init__(self, adata: AnnData, key: str) -> None:
+    With `subset_ok`, some of its cells may have been taken out, which `is_subset` then tells. What
+    is stored of the grid and in tables still describes all the cells.
+    """
+
+    def __init__(self, adata: AnnData, key: str, *, subset_ok: bool = False) -> None:
         check_adata(adata)
         if not isinstance(key, str) or not is_record(adata.uns.get(key)):
             known = [name for name, value in adata.uns.items() if is_record(value)]
@@ -44,15 +59,24 @@ class Result:
                 f"There is no result under {key!r}. Run `scvhodge.tl.decompose` first{hint}."
             )
         self.adata, self.key = adata, key
-        self.record: Mapping[str, Any] = adata.uns[key]
-        check_format(self.record, key)
+        self.record: Mapping[str, Any] = migrated(adata.uns[key], key)
         if missing := {"params", "source", "grid", "energy", "written"} - set(self.record):
             raise self._stale(f"`uns[{key!r}]` has lost {', '.join(sorted(missing))}")
         self.params: Mapping[str, Any] = self.record["params"]
         self.inside: Bools = self.obs("in_domain").to_numpy(dtype=bool)
-        self.points = self._source("points")
-        if checksum(self.inside, self.points) != self.record["source"]["points_checksum"]:
+        self.points = self._columns(str(self.record["source"]["points_key"]))
+        stored = self.record["source"]["points_checksum"]
+        self.is_subset = checksum(self.inside, self.points) != stored
+        if self.is_subset and not (subset_ok and self._lies_on_the_field()):
             raise self._stale("Cells were added or removed, or the embedding has changed")
+
+    def _lies_on_the_field(self) -> bool:
+        """Tell whether the stored field gives every cell its stored arrow where it is now."""
+        if not self.inside.any():
+            return False
+        arrows = self._arrows("total")[self.inside]
+        error = np.abs(self.sampler @ self.flow.field("total") - arrows)
+        return bool((error <= _SAME_ARROW * np.abs(arrows).max()).all())
 
     def _stale(self, cause: str) -> StaleResultError:
         return StaleResultError(
@@ -60,36 +84,63 @@ class Result:
             "Run `scvhodge.tl.decompose` again."
         )
 
-    def _source(self, kind: str) -> Floats:
-        name, dims = str(self.record["source"][f"{kind}_key"]), np.asarray(self.params["dims"])
+    def _columns(self, name: str, dims: Sequence[int] | None = None) -> Floats:
+        columns = np.asarray(self.params["dims"]).tolist() if dims is None else dims
         try:
-            return numeric_columns(self.adata.obsm[name], dims.tolist(), f"obsm[{name!r}]")
+            return numeric_columns(self.adata.obsm[name], columns, f"obsm[{name!r}]")
         except (KeyError, InputError):
             raise self._stale(f"`obsm[{name!r}]` was removed or replaced") from None
 
+    def _arrows(self, name: str) -> Floats:
+        """Return one of this result's own entries of `obsm`."""
+        entry = self.name_of(keys.on_basis(name, str(self.params["basis"])))
+        return self._columns(entry, range(self.points.shape[1]))
+
+    @property
+    def in_expression_space(self) -> bool:
+        """Whether lengths are measured in expression."""
+        return bool(self.params["space"] == "expression")
+
     @cached_property
     def vectors(self) -> Floats:
-        """The cells' own velocities."""
-        vectors = self._source("vectors")
-        if checksum(self.inside, self.points, vectors) != self.record["source"]["vectors_checksum"]:
+        """The cells' own velocities, as vectors in the embedding's coordinates."""
+        if self.in_expression_space:
+            self.layers()
+            return self._arrows("velocity")
+        source = self.record["source"]
+        vectors = self._columns(str(source["vectors_key"]))
+        if checksum(self.inside, self.points, vectors) != source["vectors_checksum"]:
             raise self._stale("The embedded velocity has changed")
         return vectors
+
+    def layers(self) -> Layers:
+        """Return what a decomposition in expression space read, checked to be as it was."""
+        source, column = self.record["source"], self.name_of("genes")
+        names = [str(source[f"{kind}_layer"]) for kind in ("expression", "velocity")]
+        for name in names:
+            if name not in matrix_names(self.adata):
+                raise self._stale(f"The layer {name!r} was removed")
+        if column not in self.adata.var.columns:
+            raise self._stale(f"`var[{column!r}]` was removed")
+        genes = np.flatnonzero(series(self.adata.var[column]).to_numpy(dtype=bool))
+        expression, velocity = (matrix_named(self.adata, name) for name in names)
+        layers = Layers(expression, velocity, genes)
+        if not same_sketch(
+            np.asarray(source["layers_sketch"]), sketch(layers, self.points, self.inside)
+        ):
+            raise self._stale(f"Genes were removed, or {names[0]!r} or {names[1]!r} has changed")
+        return layers
+
+    def states(self) -> States:
+        """Read the states and velocities of all cells again, for a result in expression space."""
+        placed = (self.obs("status") != "masked").to_numpy() & in_range(self.points)
+        sample = sample_cells(self.points, placed, SAMPLE)
+        return read_states(self.layers(), self.params["transform"], sample, placed).states
 
     @cached_property
     def flow(self) -> Flow:
         """The components on the grid."""
-        grid = {name: np.asarray(value) for name, value in self.record["grid"].items()}
-        return Flow(
-            grid=Grid(tuple(grid["origin"]), float(grid["spacing"]), grid["level_set"].shape),
-            level_set=grid["level_set"],
-            support=grid["support"],
-            piece=grid["piece"],
-            vectors={name: grid[name] for name in COMPONENTS},
-            potential=grid["potential"],
-            bandwidth=float(self.params["bandwidth"]),
-            betti=tuple(np.asarray(self.record["betti"]).tolist()),
-            energy={name: float(self.record["energy"][name]) for name in COMPONENTS},
-        )
+        return stored_flow(self.record)
 
     @cached_property
     def sampler(self) -> Sparse:

@@ -11,27 +11,10 @@ from anndata import AnnData, ImplicitModificationWarning
 
 from scvhodge._errors import InputError
 from scvhodge._store import keys
+from scvhodge._store.formats import is_record, migrated
 
-#: The version of what is stored. docs/format.md describes it.
-FORMAT = 1
-_SLOTS = ("obs", "obsm", "layers")
-
-
-def is_record(value: object) -> bool:
-    """Tell whether an entry of `uns` is one of our results, in any format."""
-    if not isinstance(value, Mapping) or "format" not in value:
-        return False
-    return "betti" in value or "written" in value
-
-
-def check_format(record: Mapping[str, Any], key: str) -> None:
-    """Refuse a result from a later release."""
-    version = int(np.asarray(record["format"]))
-    if version > FORMAT:
-        raise InputError(
-            f"`uns[{key!r}]` is in format {version}, newer than format {FORMAT}, which this "
-            "release of scvhodge knows. Upgrade scvhodge."
-        )
+_SLOTS = ("obs", "var", "obsm", "layers")
+_FRAMES = ("obs", "var")
 
 
 def to_table(frame: pd.DataFrame) -> dict[str, Any]:
@@ -69,7 +52,7 @@ def check_writable(adata: AnnData, key: str, *, copy: bool) -> None:
                 f"`uns[{key!r}]` holds something that scvhodge did not write. "
                 "Pass another `key_added`."
             )
-        check_format(adata.uns[key], key)
+        migrated(adata.uns[key], key)
     if adata.isbacked and adata.is_view and not copy:
         raise InputError("A view of a backed file cannot be written to. Call `.to_memory()` first.")
 
@@ -81,6 +64,7 @@ class Update:
     key: str
     uns: dict[str, Any]
     obs: dict[str, Any] = field(default_factory=dict)
+    var: dict[str, Any] = field(default_factory=dict, kw_only=True)
     obsm: dict[str, Any] = field(default_factory=dict)
     layers: dict[str, Any] = field(default_factory=dict)
     #: Entries of `obsm` under their whole names, which then belong to the user.
@@ -102,7 +86,8 @@ class Update:
 
         kept = [] if self.replace else [entry for entry in old if entry not in new]
         written = pd.DataFrame([*kept, *new], columns=["slot", "name"])
-        record = {**({} if self.replace else record), **self.uns, "written": to_table(written)}
+        earlier = {} if self.replace else migrated(record, self.key)
+        record = {**earlier, **self.uns, "written": to_table(written)}
         new |= {("obsm", name): value for name, value in self.inputs.items()}
         new["uns", self.key] = record
         if copy:
@@ -116,12 +101,13 @@ class Update:
         """List our columns that have lost their record, as after `anndata.concat`."""
         if keys.entry(self.key, "in_domain") not in adata.obs.columns:
             return []
-        return [("obs", keys.entry(self.key, name)) for name in keys.COLUMNS]
+        columns = {"obs": keys.COLUMNS, "var": keys.GENE_COLUMNS}
+        return [(slot, keys.entry(self.key, name)) for slot in columns for name in columns[slot]]
 
     def _check_names(self, adata: AnnData, claimed: list[tuple[str, str]]) -> None:
         """Refuse to overwrite another result, or a user's column.
 
-        Only `obs` has names as common as ``velocity_pseudotime``; the others name a component.
+        Only columns have names as common as ``velocity_pseudotime``; the rest name a component.
         """
         others = {
             entry: key
@@ -130,7 +116,7 @@ class Update:
             for entry in _entries(value)
         }
         for slot, name in claimed:
-            if (slot, name) in others or (slot == "obs" and _has(adata, slot, name)):
+            if (slot, name) in others or (slot in _FRAMES and _has(adata, slot, name)):
                 owner = others.get((slot, name))
                 whose = f"the result under {owner!r}" if owner else "something else"
                 raise InputError(
@@ -140,7 +126,7 @@ class Update:
 
 
 def _has(adata: AnnData, slot: str, name: str) -> bool:
-    return name in (adata.obs.columns if slot == "obs" else getattr(adata, slot))
+    return name in (getattr(adata, slot).columns if slot in _FRAMES else getattr(adata, slot))
 
 
 def _commit(adata: AnnData, new: dict[tuple[str, str], Any], stale: list[tuple[str, str]]) -> None:

@@ -10,28 +10,35 @@ from numpy.typing import ArrayLike
 
 from scvhodge._analyses.ordering import Ordering, cycling_pieces, order_cells
 from scvhodge._arrays import safe_divide
-from scvhodge._flow.fit import fit_flow, read_fields
+from scvhodge._checks import check_choice
+from scvhodge._derived import spaces
+from scvhodge._errors import InputError
+from scvhodge._flow.fit import Fit, read_fields
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.settings import Settings
-from scvhodge._genes.jacobian import Jacobian, gene_layers
+from scvhodge._genes.jacobian import Jacobian
+from scvhodge._genes.transforms import TRANSFORMS, Transform
 from scvhodge._report import logger, warn
 from scvhodge._store import inputs, keys
-from scvhodge._store.embedding import find_embedding
+from scvhodge._store.embedding import check_names
 from scvhodge._store.layers import Layers, choose_layers
 from scvhodge._store.record import new_record
 from scvhodge._store.result import numbered_categories
 from scvhodge._store.status import Status, cell_status, status_column
 from scvhodge._store.writing import Update, check_writable, to_table
-from scvhodge._types import FIELDS, Bools, Floats, Ints, Method
+from scvhodge._types import FIELDS, SPACES, Bools, Floats, Ints, Method, Space
 
 
 def decompose(
     adata: AnnData,
     *,
+    space: Space = "embedding",
     basis: str | None = None,
     vkey: str = "velocity",
     dims: Sequence[int] | None = None,
     mask_obs: ArrayLike | str | None = None,
+    mask_var: ArrayLike | str | None = None,
+    transform: Transform = "auto",
     bandwidth: float | None = None,
     coverage: float = 0.99,
     resolution: int | None = None,
@@ -41,7 +48,7 @@ def decompose(
     key_added: str = "hodge",
     copy: bool = False,
 ) -> AnnData | None:
-    """Split embedded RNA velocity into differentiation and rotation, and five finer components.
+    """Split RNA velocity into differentiation and rotation, and five finer components.
 
     A second run under one key replaces all that the first run and its follow-up tools wrote.
     After an error, `adata` is as it was.
@@ -49,11 +56,15 @@ def decompose(
     Parameters
     ----------
     adata
-        Cells with an embedding, and its velocity in ``obsm[f"{vkey}_{basis}"]``. If there is only
-        a velocity graph, scVelo projects it, and that entry is added.
+        Cells with an embedding and a velocity.
+    space
+        Where lengths are measured. ``"expression"`` reads ``layers[vkey]`` and gives about the
+        same answer in any embedding. ``"embedding"``, the paper's method, decomposes the arrows in
+        ``obsm[f"{vkey}_{basis}"]`` as they are drawn. If there is only a velocity graph, scVelo
+        projects it, and that entry is added.
     basis
-        The embedding, as ``"umap"`` or ``"X_umap"``. By default the first of umap, tsne and pca
-        that has a velocity, or else the only other one that has.
+        The embedding, as ``"umap"`` or ``"X_umap"``. By default the first of umap, tsne and pca,
+        or else the only other one. In the embedding's space, one that has a velocity comes first.
     vkey
         The name of the velocity.
     dims
@@ -61,6 +72,13 @@ def decompose(
         otherwise the first two. A diffusion map's column 0 is skipped.
     mask_obs
         The cells to use, as booleans or as the name of a boolean column in `obs`.
+    mask_var
+        In expression space, the genes that set lengths and arrows, as booleans or as the name of a
+        boolean column in `var`. By default ``var[f"{vkey}_genes"]``, or else all. Genes without a
+        finite velocity are left out. Layers are written for all genes regardless.
+    transform
+        In expression space, the scale of expression: ``"sqrt"`` for counts, ``"none"`` for centred
+        or scaled data, or ``"auto"``, which takes square roots unless a value is negative.
     bandwidth
         The width of the smoothing kernel, in embedding units and at least one grid step. By
         default the typical distance to the √n-th neighbour.
@@ -70,7 +88,9 @@ def decompose(
         The number of grid vertices on the longest side. By default it follows the bandwidth.
     layers
         Which fields to write in gene space: ``True`` for the five components, ``False``, or a list
-        of names. ``"auto"`` writes the five if there is expression and they fit in 4 GiB.
+        of names. ``"auto"`` writes the five if there is expression and they fit in 4 GiB. In
+        expression space the list can also hold ``"acyclic"``, the velocity less the rotation, and
+        ``"residual"``, the velocity less all five components.
     xkey
         The expression: a layer or ``"X"``. By default the first of Ms, M_s, spliced and X.
     method
@@ -98,64 +118,89 @@ def decompose(
         - ``obs["hodge_rotation_share"]``: rotation² / (rotation² + gradient²).
         - ``uns["hodge"]``: ``format``, ``params``, ``betti``, ``energy`` and the grid.
 
+        In expression space the layers are in the velocity's own unit, and these are added:
+
+        - ``uns["hodge"]["captured"]``: the share of the velocity that the embedding can show.
+        - ``obs["hodge_distortion"]``: how many times more the picture stretches one direction than
+          another; 1 is true to shape.
+        - ``obs["hodge_overlap"]``: the share of expression's variance that lies between the cells
+          drawn at one place.
+        - ``obsm["hodge_velocity_{basis}"]``: each cell's own velocity, as an arrow.
+        - ``var["hodge_genes"]``: the genes that were used. The layer ``hodge_acyclic`` comes with
+          the same column as ``var["hodge_acyclic_genes"]``, where scVelo and CellRank look for it.
+
     Examples
     --------
     >>> import scvhodge as svh
     >>> adata = svh.datasets.simulate()
-    >>> svh.tl.decompose(adata)
+    >>> svh.tl.decompose(adata, space="expression")
     >>> adata.uns["hodge"]["betti"]  # One piece, with one hole.
     [1, 1]
     """
     inputs.check_adata(adata)
     check_writable(adata, key_added, copy=copy)
     settings = Settings(bandwidth, coverage, resolution, method)
-    expression = inputs.find_expression(adata, xkey)
-    layer_names = choose_layers(layers, expression)
-    selected = inputs.selected_cells(adata, mask_obs)
-    embedding = find_embedding(adata, basis, vkey, dims)
-    usable = inputs.usable_cells(embedding, selected)
+    _check_space(space, mask_var, transform)
+    check_names(basis, vkey)
+    layer_names = choose_layers(layers, inputs.find_expression(adata, xkey), space)
+    request = spaces.Request(basis, vkey, dims, xkey, inputs.selected_cells(adata, mask_obs))
 
-    points = embedding.points
-    if not usable.all():
-        points = np.where(usable[:, None], points, np.nan)
-    fit = fit_flow(points, embedding.vectors, settings)
-    flow, inside = fit.flow, fit.inside
+    if space == "expression":
+        solved = spaces.in_expression(adata, request, settings, mask_var, transform)
+    else:
+        solved = spaces.in_embedding(adata, request, settings)
+    fit, coordinates = solved.fit, solved.coordinates
+    flow, inside, points = fit.flow, fit.inside, coordinates.only(solved.usable)
     graph = inputs.neighbour_graph(adata) if flow.betti[0] > 1 else None
-    ordering = order_cells(flow, fit.sampler, graph)
+    ordering = order_cells(flow, fit.sampler, graph, fit.states)
     on_grid = {name: flow.field(name) for name in FIELDS}
     on_grid["divergence"], on_grid["curl"] = flow.divergence_and_curl()
     fields = read_fields(fit.sampler, on_grid)
     in_gene_space = []
     if layer_names:
-        jacobian = Jacobian(flow, points, inside)
-        in_gene_space = gene_layers(expression, jacobian, [fields[name] for name in layer_names])
+        in_gene_space = solved.layers(Jacobian(flow, points, inside), fields, layer_names)
 
-    status = cell_status(selected, usable, inside)
+    status = cell_status(request.selected, solved.usable, inside)
     pieces = _piece_table(ordering, inside)
     _report_cells(flow, points, status, coverage, key_added)
     _warn_of_ordering(flow, pieces)
+    if graph is not None:
+        _warn_of_unlinked(ordering)
     if bandwidth is not None and flow.bandwidth > bandwidth:
         warn(
             f"The bandwidth was raised to one grid step, {flow.bandwidth:.3g}. Raise `resolution`."
         )
-    record = new_record(flow, embedding, inside, settings, vkey, xkey)
+    options = {"space": space, "vkey": vkey, "xkey": xkey, **solved.params}
+    record = new_record(flow, coordinates, settings, options, solved.source)
+    columns = {"in_domain": inside, "status": status_column(status)}
+    arrows = {keys.on_basis(name, coordinates.basis): fields[name] for name in FIELDS}
+    acyclic_genes = {"acyclic_genes": solved.var["genes"]} if "acyclic" in layer_names else {}
     return Update(
         key_added,
-        uns={**record, "pieces": {"table": to_table(pieces)}},
-        obs={
-            "in_domain": inside,
-            "status": status_column(status),
-            **_cell_columns(ordering, fields),
-        },
-        obsm={keys.on_basis(name, embedding.basis): fields[name] for name in FIELDS},
+        uns={**record, **solved.uns, "pieces": {"table": to_table(pieces)}},
+        obs=columns | _cell_columns(fit, ordering, fields) | solved.obs,
+        var=solved.var | acyclic_genes,
+        obsm=arrows | solved.obsm,
         layers=dict(zip(layer_names, in_gene_space, strict=True)),
-        inputs={} if embedding.projected is None else {embedding.vectors_key: embedding.projected},
+        inputs=solved.inputs,
         replace=True,
     ).apply(adata, copy=copy)
 
 
-def _cell_columns(ordering: Ordering, fields: dict[str, Floats]) -> dict[str, Any]:
-    rotation, gradient = (sum(x * x for x in fields[name].T) for name in ("rotation", "gradient"))
+def _check_space(space: Space, mask_var: object, transform: Transform) -> None:
+    check_choice("space", space, SPACES)
+    check_choice("transform", transform, TRANSFORMS)
+    if space == "embedding" and (mask_var is not None or transform != "auto"):
+        raise InputError(
+            "`mask_var` and `transform` have no effect on arrows that are already embedded. "
+            'Leave them out, or pass `space="expression"`.'
+        )
+
+
+def _cell_columns(fit: Fit, ordering: Ordering, fields: dict[str, Floats]) -> dict[str, Any]:
+    rotation, gradient = (
+        fit.flow.dot(fields[name], fields[name], fit.sampler) for name in ("rotation", "gradient")
+    )
     return {
         "piece": numbered_categories(ordering.piece),
         "potential": ordering.potential,
@@ -212,4 +257,15 @@ def _warn_of_ordering(flow: Flow, pieces: pd.DataFrame) -> None:
         warn(
             f"Rotation dominates{where}, so pseudotime means little there. "
             "`scvhodge.tl.cycles` gives a phase instead."
+        )
+
+
+def _warn_of_unlinked(ordering: Ordering) -> None:
+    pairs = [f"{j.first} and {j.second}" for j in ordering.joins if j.evidence == "flow"]
+    if pairs:
+        warn(
+            f"Pseudotime joins the pieces {', '.join(pairs)} because the flow points across the "
+            "gap, but the neighbour graph does not link them. That is right for a lineage with "
+            "missing stages, and wrong for an unrelated population: leave such a one out with "
+            "`mask_obs`. `scvhodge.get.pieces` lists the pieces."
         )

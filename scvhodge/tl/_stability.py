@@ -29,7 +29,8 @@ def stability(
     """Repeat the decomposition on random halves of the cells, and at other bandwidths.
 
     The bandwidths are 0.6, 0.8, 1.25 and 1.6 times the one in use. The embedding and the
-    velocities stay as they are, so their own uncertainty is not measured.
+    velocities stay as they are, so their own uncertainty is not measured. In expression space, each
+    repeat measures the metric anew.
 
     Parameters
     ----------
@@ -71,14 +72,15 @@ def stability(
         )
     graph = neighbour_graph(adata)
     graph = None if graph is None else graph[inside][:, inside]
-    reference = result.obs("pseudotime")[inside].reset_index(drop=True)
+    reference = result.obs("pseudotime").to_numpy()[inside]
+    states = result.states().of(np.flatnonzero(inside)) if result.in_expression_space else None
     known = [np.isin(np.arange(len(points)), cycle.cells) for cycle in detect_cycles(result, 0)]
 
     rows, moments = [], np.zeros((3, len(points)))
     steps = resampling.plan(len(points), flow.bandwidth, result.settings, n_resamples, random)
     for cells, settings in progress(steps, "Repeats"):
-        run = resampling.repeat(points, vectors, graph, cells, settings, random)
-        change = run.pseudotime - reference.to_numpy()
+        run = resampling.repeat(points, vectors, states, graph, cells, settings, random)
+        change = run.pseudotime - reference
         moments += np.nan_to_num([~np.isnan(change), change, change**2])
         rows.append(
             {
