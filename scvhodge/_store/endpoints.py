@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scvhodge._store.fingerprint import checksum
 from scvhodge._store.inputs import labels
-from scvhodge._store.result import Result, checksum
+from scvhodge._store.result import Result
 from scvhodge._store.writing import to_table
 from scvhodge._types import Ints
 

@@ -80,7 +80,7 @@ def test_missing_steps_are_named(simulation):
 
 
 def test_a_newer_format_is_refused(decomposed):
-    decomposed.uns["hodge"]["format"] = 2
+    decomposed.uns["hodge"]["format"] = 3
     for reader in [*READERS, svh.tl.decompose]:
-        with pytest.raises(svh.InputError, match=r"format 2, newer.*Upgrade"):
+        with pytest.raises(svh.InputError, match=r"format 3, newer.*Upgrade"):
             reader(decomposed)
