@@ -1,1 +1,1 @@
-"""Analyses run on a stored result, where several tools, tables and plots need the same one."""
+"""The steps that join what `_store` reads to an analysis, for the tools, tables and plots."""

@@ -8,25 +8,27 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
-from scvhodge._analyses.ordering import Ordering, cycling_pieces, order_cells
+from scvhodge._analyses.ordering import Ordering, order_cells
 from scvhodge._arrays import safe_divide
 from scvhodge._checks import check_choice
-from scvhodge._derived import spaces
+from scvhodge._derived import notices
+from scvhodge._derived.embedding_space import in_embedding
+from scvhodge._derived.expression_space import in_expression
+from scvhodge._derived.spaces import Request
 from scvhodge._errors import InputError
 from scvhodge._flow.fit import Fit, read_fields
-from scvhodge._flow.flow import Flow
 from scvhodge._flow.settings import Settings
 from scvhodge._genes.jacobian import Jacobian
 from scvhodge._genes.transforms import TRANSFORMS, Transform
-from scvhodge._report import logger, warn
+from scvhodge._report import warn
 from scvhodge._store import inputs, keys
 from scvhodge._store.embedding import check_names
 from scvhodge._store.layers import Layers, choose_layers
 from scvhodge._store.record import new_record
 from scvhodge._store.result import numbered_categories
-from scvhodge._store.status import Status, cell_status, status_column
+from scvhodge._store.status import cell_status, status_column
 from scvhodge._store.writing import Update, check_writable, to_table
-from scvhodge._types import FIELDS, SPACES, Bools, Floats, Ints, Method, Space
+from scvhodge._types import FIELDS, SPACES, Bools, Floats, Method, Space
 
 
 def decompose(
@@ -143,12 +145,12 @@ def decompose(
     _check_space(space, mask_var, transform)
     check_names(basis, vkey)
     layer_names = choose_layers(layers, inputs.find_expression(adata, xkey), space)
-    request = spaces.Request(basis, vkey, dims, xkey, inputs.selected_cells(adata, mask_obs))
+    request = Request(basis, vkey, dims, xkey, inputs.selected_cells(adata, mask_obs))
 
     if space == "expression":
-        solved = spaces.in_expression(adata, request, settings, mask_var, transform)
+        solved = in_expression(adata, request, settings, mask_var, transform)
     else:
-        solved = spaces.in_embedding(adata, request, settings)
+        solved = in_embedding(adata, request, settings)
     fit, coordinates = solved.fit, solved.coordinates
     flow, inside, points = fit.flow, fit.inside, coordinates.only(solved.usable)
     graph = inputs.neighbour_graph(adata) if flow.betti[0] > 1 else None
@@ -162,10 +164,10 @@ def decompose(
 
     status = cell_status(request.selected, solved.usable, inside)
     pieces = _piece_table(ordering, inside)
-    _report_cells(flow, points, status, coverage, key_added)
-    _warn_of_ordering(flow, pieces)
+    notices.report_cells(flow, points, status, coverage, key_added)
+    notices.warn_of_ordering(flow, pieces)
     if graph is not None:
-        _warn_of_unlinked(ordering)
+        notices.warn_of_unlinked(ordering)
     if bandwidth is not None and flow.bandwidth > bandwidth:
         warn(
             f"The bandwidth was raised to one grid step, {flow.bandwidth:.3g}. Raise `resolution`."
@@ -221,51 +223,3 @@ def _piece_table(ordering: Ordering, inside: Bools) -> pd.DataFrame:
             "joined_by": ordering.joined_by,
         }
     )
-
-
-def _report_cells(flow: Flow, points: Floats, status: Ints, coverage: float, key: str) -> None:
-    """Warn of cells that could not be used. The fringe that `coverage` spares is only logged."""
-    inside, outside, invalid, _ = np.bincount(status, minlength=len(Status)).tolist()
-    fringe = 0
-    if outside and inside >= coverage * (inside + outside):
-        fringe = int(flow.is_near(points[status == Status.OUTSIDE]).sum())
-    reasons = {
-        "with NaN or infinite coordinates or velocity": invalid,
-        "far from the others or on islands too small to resolve": outside - fringe,
-        "on the sparse fringe": fringe,
-    }
-    if outside + invalid:
-        report = warn if outside + invalid > fringe else logger.info
-        listing = ", ".join(f"{count} {reason}" for reason, count in reasons.items() if count)
-        report(
-            f"{outside + invalid} of {inside + outside + invalid} cells were left out: {listing}. "
-            f"`obs[{keys.entry(key, 'status')!r}]` flags them."
-        )
-
-
-def _warn_of_ordering(flow: Flow, pieces: pd.DataFrame) -> None:
-    if (n_groups := pieces["group"].nunique()) > 1:
-        warn(
-            f"The embedding's {len(pieces)} pieces form {n_groups} groups that neither neighbours "
-            "nor the flow join. Pseudotime starts at 0 in each, and cannot be compared between "
-            "them. `scvhodge.get.pieces` lists them."
-        )
-    cycling = pieces.iloc[cycling_pieces(flow)]
-    cycling = cycling[cycling["n_cells"] >= 0.1 * pieces["n_cells"].sum()]
-    if len(cycling):
-        where = "" if len(pieces) == 1 else f" on piece {', '.join(cycling['piece'])}"
-        warn(
-            f"Rotation dominates{where}, so pseudotime means little there. "
-            "`scvhodge.tl.cycles` gives a phase instead."
-        )
-
-
-def _warn_of_unlinked(ordering: Ordering) -> None:
-    pairs = [f"{j.first} and {j.second}" for j in ordering.joins if j.evidence == "flow"]
-    if pairs:
-        warn(
-            f"Pseudotime joins the pieces {', '.join(pairs)} because the flow points across the "
-            "gap, but the neighbour graph does not link them. That is right for a lineage with "
-            "missing stages, and wrong for an unrelated population: leave such a one out with "
-            "`mask_obs`. `scvhodge.get.pieces` lists the pieces."
-        )
