@@ -7,11 +7,12 @@ drawn. A 3D result needs Axes made with ``projection="3d"``.
 """
 
 from scvhodge.pl._comparison import comparison
+from scvhodge.pl._cycles import cycles
 from scvhodge.pl._decomposition import decomposition, stream
 from scvhodge.pl._energy import energy
 from scvhodge.pl._genes import genes
 from scvhodge.pl._interactive import interactive
-from scvhodge.pl._maps import cycles, domain, potential
+from scvhodge.pl._maps import domain, potential
 from scvhodge.pl._stability import stability
 
 __all__ = [

@@ -1,136 +1,189 @@
-"""Making, framing and handing back Axes."""
+"""Making figures and Axes, titling them, and handing them back."""
 
+import math
+import sys
 from collections.abc import Sequence
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubplotParams
+from matplotlib.legend import Legend
 from numpy.typing import NDArray
 
 from scvhodge._errors import InputError
-from scvhodge._flow.scale import bounds
 from scvhodge._store.result import Result
-from scvhodge._types import Floats
-from scvhodge.pl._text import literal
+from scvhodge.pl._frame import Frame
+from scvhodge.pl._style import Style
+from scvhodge.pl._text import literal, wrapped
 
-TITLE, LABEL, SMALL = 11, 9, 8  # Font sizes.
-
-
-def extent(result: Result) -> tuple[Floats, Floats]:
-    """Return the corners of a box that holds the domain and the cells on its fringe."""
-    flow, others = result.flow, result.points[~result.inside]
-    others = others[(np.abs(others) < 1e100).all(axis=1)]
-    vertices = flow.grid.points(flow.support)
-    low, high = bounds(np.vstack([vertices, others[flow.is_near(others)]]))
-    margin = 0.015 * (high - low).max()
-    return low - margin, high + margin
+#: Font sizes, relative to Matplotlib's and scanpy's setting.
+LABEL, SMALL = "medium", "small"
+#: The panels in a row, as in scanpy.
+_COLUMNS = 4
 
 
 def aspect(result: Result) -> float:
     """Return the height over the width that a panel of this embedding should have."""
-    low, high = extent(result)
-    return 0.8 if len(low) == 3 else float(np.clip((high - low)[1] / (high - low)[0], 0.35, 1.4))
+    return Frame(result).aspect
+
+
+def map_axes(result: Result, figure: Figure, place: Any = 111) -> Axes:
+    """Add a panel for the embedding to a figure."""
+    return Frame(result).add_axes(figure, place)
 
 
 def new_figure(width: float, height: float) -> Figure:
     """Open a figure, with its size in inches."""
-    return plt.figure(figsize=(width, height), layout="constrained")
+    # Lines are spaced before the layout is settled, so panels start at about their final size.
+    margins = SubplotParams(left=0.02, right=0.98, bottom=0.02, top=0.95, wspace=0.03, hspace=0.1)
+    return plt.figure(figsize=(width, height), layout="constrained", subplotpars=margins)
 
 
-def map_axes(result: Result, figure: Figure, place: Any = 111) -> Axes:
-    """Add a framed panel for the embedding to a figure."""
-    ax: Axes = figure.add_subplot(place, projection="3d" if result.flow.grid.ndim == 3 else None)
-    return _frame(result, ax)
+def preferred_size() -> tuple[float, float] | None:
+    """Return the size of figure that was set through scanpy or Matplotlib, if one was."""
+    width, height = mpl.rcParams["figure.figsize"]
+    return None if [width, height] == mpl.rcParamsDefault["figure.figsize"] else (width, height)
 
 
-def single_map(result: Result, ax: Axes | None) -> Axes:
-    """Frame the user's Axes for the embedding, or make a figure with one panel."""
-    if ax is None:
-        return map_axes(result, new_figure(6.6, 5.2 * aspect(result) + 0.6))
-    if (ax.name == "3d") != (result.flow.grid.ndim == 3):
+def grid_shape(n_panels: int, style: Style) -> tuple[int, int]:
+    """Return the rows and the columns for some panels."""
+    columns = min(style.ncols or _COLUMNS, n_panels)
+    return math.ceil(n_panels / columns), columns
+
+
+def new_grid(n_panels: int, style: Style, size: tuple[float, float]) -> tuple[Figure, list[Any]]:
+    """Open a figure, and return it with a place for each panel. `size` is a panel's default."""
+    rows, columns = grid_shape(n_panels, style)
+    width, height = (preferred_size() or size) if style.figsize is None else style.figsize
+    figure = new_figure(columns * width, rows * height)
+    layout = figure.add_gridspec(rows, columns)
+    return figure, [layout[number] for number in range(n_panels)]
+
+
+def given_axes(ax: Any, n_panels: int, style: Style) -> list[Axes]:
+    """Check the user's `ax`, and return it as a list."""
+    axes = list(np.ravel(np.asarray(ax, dtype=object)))
+    if not all(isinstance(panel, Axes) for panel in axes):
+        raise InputError(f"`ax` is a {type(ax).__name__}. Pass Matplotlib Axes, or a list of them.")
+    if len(axes) != n_panels:
         raise InputError(
-            f"The result is {result.flow.grid.ndim}D, and `ax` is not. Pass Axes made "
-            f"{'without' if ax.name == '3d' else 'with'} `projection='3d'`, or none."
+            f"The plot has {n_panels} panel(s), and `ax` holds {len(axes)}. "
+            "Pass Axes for each panel, or none."
         )
-    return _frame(result, ax)
+    style.warn_unused(("figsize", "ncols"), "the figure of `ax` is laid out already")
+    return axes
 
 
-def _frame(result: Result, ax: Any) -> Axes:
-    low, high = extent(result)
-    for axis, start, stop in zip("xyz", low, high, strict=False):
-        ax.set(**{f"{axis}lim": (start, stop), f"{axis}ticks": []})
-    if len(low) == 2:
-        ax.set_aspect("equal")
-        ax.set_axis_off()
-    else:
-        ax.set_box_aspect(high - low, zoom=1.03)
-        ax.computed_zorder = False
-        _face_the_cells(ax, result.points[result.inside])
-    framed: Axes = ax
-    return framed
-
-
-def _face_the_cells(ax: Any, points: Floats) -> None:
-    """Look across the cells' longest direction, and as far as possible along their thinnest."""
-    thin, _, long = np.linalg.eigh(np.cov(points.T))[1].T
-    thin *= np.copysign(1, thin[2])
-    across = np.array([-long[1], long[0]])
-    x, y = across * np.copysign(1, across @ thin[:2])
-    elevation = np.clip(np.degrees(np.arcsin(min(thin[2], 1))), 20, 60)
-    ax.view_init(elev=elevation, azim=np.degrees(np.arctan2(y, x)) + 10)
-
-
-def chart_axes(ax: Axes | None, width: float, height: float) -> Axes:
+def chart_axes(ax: Axes | None, width: float, height: float, style: Style | None = None) -> Axes:
     """Style the user's Axes for a chart, or make a figure with one."""
-    ax = new_figure(width, height).add_subplot() if ax is None else ax
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.tick_params(labelsize=LABEL)
+    style = style or Style()
+    if ax is None:
+        size = (width, height) if style.figsize is None else style.figsize
+        ax = new_figure(*size).add_subplot()
+    else:
+        (ax,) = given_axes(ax, 1, style)
+    ax.spines[["top", "right"]].set_visible(bool(style.frameon))
+    ax.tick_params(labelsize=SMALL)
     ax.grid(False)
     return ax
 
 
-def title(ax: Axes, text: str, size: float = TITLE) -> None:
+def title(ax: Axes, text: str, size: float | str | None = None) -> None:
     """Title a panel."""
-    literal(ax.set_title(text, fontsize=size))
+    # No panel has ticks on top, so Matplotlib is spared its slow search for a free height.
+    literal(ax.set_title(text, fontsize=size or mpl.rcParams["axes.titlesize"], y=1))
+    ax.title.set_y(1)  # 3D Axes have lowered it into the picture.
+
+
+def titles(style: Style, defaults: Sequence[str], heading: str = "") -> tuple[list[str], str]:
+    """Return each panel's title and the figure's: the user's, or else the defaults."""
+    if style.title is None:
+        return list(defaults), heading
+    if isinstance(style.title, str) or not np.iterable(style.title):
+        return ([str(style.title)], "") if len(defaults) == 1 else ([*defaults], str(style.title))
+    given = [str(text) for text in style.title]
+    if len(given) != len(defaults):
+        raise InputError(
+            f"`title` has {len(given)} entries for {len(defaults)} panel(s). "
+            "Pass one for each panel, or a string for the figure."
+        )
+    return given, heading
+
+
+def retitle(axes: Sequence[Axes], style: Style, heading: str = "") -> None:
+    """Put the user's `title` in place of the panels' own, or a heading over them."""
+    texts, heading = titles(style, [ax.get_title() for ax in axes], heading)
+    for ax, text in zip(axes, texts, strict=True):
+        if text != ax.get_title():
+            title(ax, text, ax.title.get_fontsize())
+    if heading:
+        literal(axes[0].figure.suptitle(heading))
 
 
 def note(ax: Axes, text: str) -> None:
     """Write across the middle of a panel."""
     box = {"facecolor": "white", "alpha": 0.8, "edgecolor": "none"}
-    options: Any = {"ha": "center", "va": "center", "fontsize": LABEL, "color": "0.3", "bbox": box}
-    Axes.text(ax, 0.5, 0.5, text, transform=ax.transAxes, zorder=10, **options)
+    options: Any = {"ha": "center", "va": "center", "fontsize": SMALL, "color": "0.3", "bbox": box}
+    Axes.text(ax, 0.5, 0.5, text, transform=ax.transAxes, zorder=10, in_layout=False, **options)
 
 
-def name_rows(ax: Axes, names: Sequence[str], size: float = LABEL) -> None:
+def name_rows(ax: Axes, names: Sequence[str], size: float | str = SMALL) -> None:
     """Label rows 0, 1, ... from the top down."""
-    ax.set_yticks(range(len(names)), names, fontsize=size)
+    ax.set_yticks(range(len(names)), [wrapped(name) for name in names], fontsize=size)
     ax.set_ylim(len(names) - 0.5, -0.5)
     literal(*ax.get_yticklabels())
 
 
-def legend(owner: Axes | Figure, entries: dict[str, Artist], **options: Any) -> None:
+def room_for_rows(names: Sequence[str], row: float = 0.3) -> tuple[float, float]:
+    """Return about the width and the height, in inches, that the rows of `name_rows` need."""
+    lines = [wrapped(name).split("\n") for name in names] or [[""]]
+    letter = mpl.rcParams["font.size"] / 72
+    width = 0.5 * letter * max(len(line) for name in lines for line in name)
+    return width, len(lines) * max(row, 1.1 * letter * max(map(len, lines)))
+
+
+def legend(owner: Axes | Figure, entries: dict[str, Artist], **options: Any) -> Legend:
     """Add a legend, by default beside the panel."""
     if isinstance(owner, Axes) and "loc" not in options:
         options |= {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    options = {"frameon": False, "fontsize": SMALL, **options}
     # matplotlib hides labels that begin with an underscore, so the names go in afterwards.
-    blanks = [" "] * len(entries)
-    box = owner.legend(list(entries.values()), blanks, frameon=False, fontsize=LABEL, **options)
+    box: Legend = owner.legend(list(entries.values()), [" "] * len(entries), **options)
     for text, name in zip(box.get_texts(), entries, strict=True):
         text.set_text(name)
     literal(*box.get_texts())
+    return box
 
 
-def finish(ax: Axes, show: bool | None, given: Axes | None) -> Axes | None:
+def should_show(show: bool | None, given: Any = None) -> bool:
+    """Tell whether to show a figure. By default it is, as scanpy's are, unless `ax` was given."""
+    if show is not None:
+        return bool(show)
+    scanpy = sys.modules.get("scanpy")  # If it is not imported, its settings are the defaults.
+    return given is None and (scanpy is None or bool(scanpy.settings.autoshow))
+
+
+def finish(ax: Axes, show: bool | None, given: Any) -> Axes | None:
     """Show a single panel or return it."""
-    if show or (show is None and given is None):
+    if should_show(show, given):
         plt.show()
         return None
     return ax
 
 
-def finish_all(axes: Sequence[Axes], show: bool | None) -> NDArray[np.object_] | None:
+def finish_all(
+    axes: Sequence[Axes], show: bool | None, given: Any = None
+) -> NDArray[np.object_] | None:
     """Show several panels or return them."""
-    return None if finish(axes[0], show, None) is None else np.array(axes, dtype=object)
+    return None if finish(axes[0], show, given) is None else np.array(axes, dtype=object)
+
+
+def finish_any(
+    axes: Sequence[Axes], show: bool | None, given: Any
+) -> Axes | NDArray[np.object_] | None:
+    """Show the panels, or return the only one or an array of several."""
+    return finish(axes[0], show, given) if len(axes) == 1 else finish_all(axes, show, given)

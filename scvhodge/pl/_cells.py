@@ -1,142 +1,138 @@
-"""Colouring and drawing cells."""
+"""Drawing cells in their colours, and explaining the colours."""
 
-from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
-import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import CenteredNorm, Normalize, to_rgba, to_rgba_array
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.colors import to_rgba_array
+from matplotlib.legend import Legend
 
-from scvhodge._errors import MissingKeyError
-from scvhodge._flow.scale import subsample
-from scvhodge._genes import blocks
-from scvhodge._store import keys
+from scvhodge import _report
+from scvhodge._errors import InputError
+from scvhodge._store.cell_values import as_labels, for_each_cell, stored_colours
 from scvhodge._store.inputs import obs_column
 from scvhodge._store.result import Result
 from scvhodge._types import Floats, Ints
-from scvhodge.pl import _canvas
-from scvhodge.pl._text import literal
+from scvhodge.pl import _canvas, _legends
+from scvhodge.pl._colouring import Colouring, colourings
+from scvhodge.pl._colours import Colour, label_colours, spread_colours
+from scvhodge.pl._legends import dot
+from scvhodge.pl._style import Style
+from scvhodge.pl._text import PHASE_TICKS, literal
 
-GREY = "0.82"
+__all__ = ["Cells", "dot", "palette", "spread_colours"]
+
+#: The most cells that a panel draws in colour, and the most in grey. More would only overlap.
 MAX_CELLS = 50_000
+#: Past this many categories, nobody can match colours to a legend, so it has to be asked for.
 _MAX_LEGEND = 60
-PHASE_TICKS = {"0": 0, "π/2": np.pi / 2, "π": np.pi, "3π/2": 1.5 * np.pi, "2π": 2 * np.pi}
+#: In square points: what the dots of a usual panel add up to, and a dot's least and most area.
+_INK, _AREAS = 50_000, (0.6, 40)
 
 
-def palette(result: Result, column: str) -> dict[str, Any]:
-    """Return a colour for each category: those in `uns` if they fit, as scanpy stores them."""
-    names = [str(c) for c in pd.Categorical(obs_column(result.adata, column, "color")).categories]
-    stored = np.asarray(result.adata.uns.get(keys.colours(column), [])).tolist()
-    if len(stored) < len(names):
-        return spread_colours(names)
-    return {name: to_rgba(colour) for name, colour in zip(names, stored, strict=False)}
+def palette(result: Result, column: str, given: Any = None) -> dict[str, Colour]:
+    """Return a colour for each category of a column: as `given`, as stored, or scanpy's."""
+    names = list(as_labels(obs_column(result.adata, column, "color")).categories)
+    return label_colours(names, stored_colours(result.adata, column), given)
 
 
-def spread_colours(names: list[str]) -> dict[str, Any]:
-    """Give each name a colour of its own."""
-    if len(names) <= 20:
-        colours = mpl.colormaps["tab10" if len(names) <= 10 else "tab20"](np.arange(len(names)))
-    else:
-        colours = mpl.colormaps["turbo"](np.arange(len(names)) * 0.618 % 1)
-    return {name: tuple(colour) for name, colour in zip(names, colours, strict=True)}
-
-
-@dataclass
 class Cells:
-    """The cells to draw, in a mixed order so that no group hides another, and their colours."""
+    """The cells of a result in one colouring."""
 
-    points: Floats
-    codes: Ints  # Each cell's place in `categories`, or -1 for grey.
-    label: str = ""
-    categories: dict[str, Any] = field(default_factory=dict)
-    scale: ScalarMappable | None = None
-    values: Floats | None = None
+    def __init__(self, result: Result, colouring: Colouring, style: Style) -> None:
+        self.points, self.colouring, self.style = result.points, colouring, style
+        self.areas: Floats | None = None
+        if np.iterable(style.size):
+            self.areas = _read_areas(result, style.size)
 
     @classmethod
     def of(cls, result: Result, color: str | None, label: str | None = None) -> "Cells":
-        """Colour cells by a column of `obs` or by a gene; grey for None."""
-        rows = np.flatnonzero(np.isfinite(result.points).all(axis=1))
-        rows = np.random.default_rng(0).permutation(subsample(rows, MAX_CELLS))
-        cells = cls(result.points[rows], np.full(len(rows), -1), label or color or "")
-        if color is None:
-            return cells
-        column = _column(result, color, rows)
-        if column.dtype.kind in "fiu":
-            cells.values = column.to_numpy(dtype=float, na_value=np.nan)
-            cells.scale = _scale(color, cells.values)
-        else:
-            cells.categories = palette(result, color)
-            cells.codes = pd.Index(list(cells.categories)).get_indexer(column.astype(str))
-        return cells
+        """Colour cells by a column of `obs` or by a gene, in the default style; grey for None."""
+        colouring = colourings(result, color, Style())[0]
+        colouring.label = label or colouring.label
+        return cls(result, colouring, Style())
 
-    def draw(self, ax: Any, alpha: float = 0.9, size: float = 1) -> None:
-        """Scatter the cells, as one image in vector formats."""
-        area = size * float(np.clip(50_000 / len(self.points), 0.6, 40))
-        options: dict[str, Any] = {"depthshade": False} if ax.name == "3d" else {}
-        if self.scale is None:
-            options["c"] = to_rgba_array([*self.categories.values(), GREY])[self.codes]
-        else:
-            options |= {"c": self.values, "cmap": self.scale.cmap, "norm": self.scale.norm}
-        style: dict[str, Any] = {"s": area, "linewidths": 0, "rasterized": True, "zorder": 1}
-        if self.values is not None and (unknown := ~np.isfinite(self.values)).any():
-            ax.scatter(*self.points[unknown].T, color=GREY, **{**style, "s": area / 3})
-        ax.scatter(*self.points.T, alpha=alpha, **style, **options)
+    @cached_property
+    def rows(self) -> tuple[Ints, Ints]:
+        """The plain cells and the coloured ones, each mixed so that no group hides another."""
+        placed = np.logical_and.reduce([np.isfinite(column) for column in self.points.T])
+        coloured, random = self.colouring.coloured(len(placed)), np.random.default_rng(0)
+        plain_rows, coloured_rows = (
+            random.choice(rows, min(len(rows), MAX_CELLS), replace=False)
+            for rows in (np.flatnonzero(placed & ~coloured), np.flatnonzero(placed & coloured))
+        )
+        return plain_rows, coloured_rows
 
-    def explain(self, axes: list[Axes], figure: Figure | None = None) -> None:
-        """Add a colour bar or a legend: beside the last panel, or along the foot of a figure."""
-        if self.scale is not None:
-            owner = axes[0].figure
-            bar = owner.colorbar(self.scale, ax=axes, shrink=0.6, aspect=22, pad=0.02)
-            bar.set_label(self.label, fontsize=_canvas.LABEL)
+    def draw(self, ax: Any, alpha: float = 0.9, scale: float = 1, share: float = 1) -> None:
+        """Scatter the cells, as one image in vector formats.
+
+        `scale` is the panel's size against the usual one, and it draws a `share` of `MAX_CELLS`.
+        """
+        colouring, style = self.colouring, self.style
+        plain, coloured = (rows[: round(share * MAX_CELLS)] for rows in self.rows)
+        area = style.size
+        if area is None:
+            area = scale**2 * np.clip(_INK / max(len(plain) + len(coloured), 1), *_AREAS)
+        options: dict[str, Any] = {"linewidths": 0, "rasterized": True, "zorder": 1}
+        options["alpha"] = alpha if style.alpha is None else style.alpha
+        if ax.name == "3d":
+            options["depthshade"] = False
+
+        def scatter(rows: Ints, **colours: Any) -> None:
+            areas = area if self.areas is None else self.areas[rows]
+            ax.scatter(*self.points[rows].T, s=areas, **colours, **options)
+
+        if len(plain):
+            scatter(plain, color=colouring.plain)
+        if len(coloured) and colouring.codes is not None:
+            colours = to_rgba_array(list(colouring.categories.values()))
+            scatter(coloured, c=colours[colouring.codes[coloured]])
+        elif colouring.values is not None and colouring.scale is not None:
+            scale_of = {"cmap": colouring.scale.cmap, "norm": colouring.scale.norm}
+            scatter(coloured, c=colouring.values[coloured], **scale_of)
+
+    def centres(self) -> dict[str, Floats]:
+        """Return the median place of each category's cells."""
+        rows, codes = self.rows[1], self.colouring.codes
+        if codes is None:
+            return {}
+        members = {name: rows[codes[rows] == n] for n, name in enumerate(self.colouring.categories)}
+        return {name: np.median(self.points[m], axis=0) for name, m in members.items() if len(m)}
+
+    def explain(
+        self, axes: list[Axes], *, sized: bool = True, foot: bool = False, label: bool = True
+    ) -> list[Legend]:
+        """Add a colour bar or a legend to a row of panels. See `_legends.add_legend`."""
+        colouring, place = self.colouring, self.style.legend_loc
+        if colouring.scale is not None:
+            bar = axes[0].figure.colorbar(colouring.scale, ax=axes, shrink=0.6, aspect=22, pad=0.02)
+            bar.set_label(colouring.label if label else "", fontsize=_canvas.SMALL)
             literal(bar.ax.yaxis.label)
             bar.ax.tick_params(labelsize=_canvas.SMALL)
-            if self.scale.cmap.name == "hsv":
+            if colouring.is_phase:
                 bar.set_ticks(list(PHASE_TICKS.values()), labels=list(PHASE_TICKS))
-        elif 0 < len(self.categories) <= _MAX_LEGEND:
-            entries = {name: dot(colour) for name, colour in self.categories.items()}
-            if figure is None:
-                _canvas.legend(axes[-1], entries, ncols=len(entries) // 16 + 1, handletextpad=0)
-            else:
-                columns = min(len(entries), max(int(figure.get_figwidth() / 1.3), 1))
-                options = {"ncols": columns, "handletextpad": 0, "columnspacing": 1}
-                _canvas.legend(figure, entries, loc="outside lower center", **options)
+        elif place == "on data":
+            size = self.style.legend_fontsize
+            if size is None and len(colouring.categories) > _MAX_LEGEND / 3:
+                size = "x-small"
+            for name, centre in self.centres().items():
+                for ax in axes:
+                    _legends.name_place(ax, centre, name, size)
+        elif place == "auto" and len(colouring.categories) > _MAX_LEGEND:
+            _report.logger.warning(
+                "%d categories are too many for a legend. Pass `groups` or `legend_loc`.",
+                len(colouring.categories),
+            )
+        else:
+            entries = {name: dot(colour) for name, colour in colouring.categories.items()}
+            return _legends.add_legend(axes[-1], entries, self.style, sized=sized, foot=foot)
+        return []
 
 
-def dot(colour: Any, marker: str = "o") -> Artist:
-    """Make a legend's marker."""
-    return Line2D([], [], marker=marker, linestyle="", color=colour, markersize=6)
-
-
-def _column(result: Result, name: str, rows: Ints) -> pd.Series:
-    adata = result.adata
-    if name in adata.obs.columns:
-        return obs_column(adata, name, "color").iloc[rows]
-    gene = np.flatnonzero(adata.var_names == name)[:1]
-    if not len(gene):
-        raise MissingKeyError(
-            f"`color` is {name!r}, which is neither a gene nor a column of `adata.obs`. "
-            f"The columns are: {', '.join(map(str, adata.obs.columns))}."
-        )
-    everyone = np.arange(adata.n_obs)
-    return pd.Series(blocks.columns(result.require_expression(), everyone, gene)[rows, 0])
-
-
-def _scale(name: str, values: Floats) -> ScalarMappable:
-    """Pick a cyclic map for phase, a centred one for signed values, and else a rising one."""
-    known = values[np.isfinite(values)]
-    low, high = np.quantile(known, [0.005, 0.995]) if len(known) else (0, 1)
-    if name.endswith("phase") and low >= 0 and high <= 2 * np.pi:
-        colours, norm = "hsv", Normalize(0, 2 * np.pi)
-    elif low < 0 < high or (low < 0 and name.endswith(("_curl", "_divergence"))):
-        colours, norm = "RdBu_r", CenteredNorm(halfrange=max(-low, high))
-    elif name.endswith(("_pseudotime", "_rotation_share")):
-        colours, norm = "viridis", Normalize(0, 1)
-    else:
-        colours, norm = "viridis", Normalize(low, high if high > low else low + 1)
-    return ScalarMappable(norm, mpl.colormaps[colours])
+def _read_areas(result: Result, size: Any) -> Floats:
+    if not isinstance(size, str):
+        areas = for_each_cell(result.adata, size, "size")
+        if areas.dtype.kind in "fiu" and not (areas < 0).any():
+            return np.asarray(areas.to_numpy(dtype=float, na_value=np.nan))
+    raise InputError("`size` must be an area of at least 0, or one such number for each cell.")

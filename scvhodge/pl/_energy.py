@@ -1,6 +1,9 @@
 """`pl.energy`."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -10,6 +13,8 @@ from matplotlib.ticker import PercentFormatter
 from scvhodge._derived.energy import energy_table
 from scvhodge._store.result import Result
 from scvhodge.pl import _canvas
+from scvhodge.pl._arguments import prepare, takes
+from scvhodge.pl._style import FIGURE, Style
 from scvhodge.pl._text import PLAIN_NAMES, percent, ruled_out
 
 #: Blues for the parts of the gradient, and oranges for those of rotation.
@@ -22,6 +27,7 @@ _COLOURS = {
 }
 
 
+@takes(*FIGURE)
 def energy(
     adata: AnnData,
     *,
@@ -29,31 +35,67 @@ def energy(
     key: str = "hodge",
     ax: Axes | None = None,
     show: bool | None = None,
+    **options: Any,
 ) -> Axes | None:
-    """Draw the energy shares of :func:`scvhodge.get.energy`, overall or stacked for each group.
+    """Draw the energy shares of :func:`scvhodge.get.energy`.
 
     Blue components are differentiation, and orange ones rotation.
+
+    Parameters
+    ----------
+    adata
+        Cells that :func:`scvhodge.tl.decompose` has run on, or a subset of them.
+    groupby
+        A column of `obs`, to draw a stacked bar for each group. By default the shares are those
+        of the whole domain, also for a subset.
+    {shared}
+
+    Returns
+    -------
+    matplotlib.axes.Axes or None
+        The Axes, unless the figure is shown.
+
+    Examples
+    --------
+    >>> import scvhodge as svh
+    >>> adata = svh.tl.decompose(svh.datasets.simulate(1000), copy=True)
+    >>> svh.pl.energy(adata, groupby="clusters", show=False).get_xlabel()
+    'Share of energy'
     """
-    result = Result(adata, key)
-    table = energy_table(result, groupby)
+    result, style = prepare(adata, key, options)
+    table, label = energy_table(result, groupby), "Share of energy"
     if groupby is None:
-        panel, shares = _canvas.chart_axes(ax, 5.5, 2.5), table.iloc[0][list(_COLOURS)]
-        bars = panel.barh(range(len(shares)), shares, color=list(_COLOURS.values()))
-        reasons = [ruled_out(result.flow, name) for name in _COLOURS]
-        texts = [(r or percent(s)).replace("\n", " ") for r, s in zip(reasons, shares, strict=True)]
-        panel.bar_label(bars, texts, padding=3, fontsize=_canvas.SMALL)
-        _canvas.name_rows(panel, [PLAIN_NAMES[name] for name in _COLOURS])
+        panel = _draw_shares(result, table.iloc[0], ax, style)
     else:
-        panel, start = _canvas.chart_axes(ax, 6.5, 0.3 * len(table) + 1.1), np.zeros(len(table))
-        entries: dict[str, Artist] = {}
-        for name, colour in _COLOURS.items():
-            if not ruled_out(result.flow, name):
-                panel.barh(range(len(table)), table[name], left=start, color=colour)
-                start = start + table[name].to_numpy()
-                entries[PLAIN_NAMES[name]] = Patch(color=colour)
-        _canvas.name_rows(panel, list(table.index))
-        _canvas.legend(panel, entries)
+        panel = _draw_groups(result, table, ax, style)
     panel.set_xlim(0, 1)
     panel.xaxis.set_major_formatter(PercentFormatter(1))
-    panel.set_xlabel("Share of energy", fontsize=_canvas.LABEL)
+    panel.set_xlabel(label, fontsize=_canvas.LABEL)
+    _canvas.retitle([panel], style)
     return _canvas.finish(panel, show, ax)
+
+
+def _draw_shares(result: Result, shares: pd.Series, ax: Axes | None, style: Style) -> Axes:
+    panel = _canvas.chart_axes(ax, 5.5, 2.5, style)
+    bars = panel.barh(range(len(_COLOURS)), shares[list(_COLOURS)], color=list(_COLOURS.values()))
+    texts = [ruled_out(result.flow, name) or percent(shares[name]) for name in _COLOURS]
+    texts = [text.replace("\n", " ") for text in texts]
+    panel.bar_label(bars, texts, padding=3, fontsize=_canvas.SMALL)
+    _canvas.name_rows(panel, [PLAIN_NAMES[name] for name in _COLOURS])
+    return panel
+
+
+def _draw_groups(result: Result, table: pd.DataFrame, ax: Axes | None, style: Style) -> Axes:
+    groups = list(table.index)
+    width, height = _canvas.room_for_rows(groups)
+    panel = _canvas.chart_axes(ax, 5.8 + width, max(1.1 + height, 1.6), style)
+    entries: dict[str, Artist] = {}
+    start = np.zeros(len(groups))
+    for name, colour in _COLOURS.items():
+        if not ruled_out(result.flow, name):
+            panel.barh(range(len(groups)), table[name], left=start, color=colour)
+            start = start + table[name].to_numpy()
+            entries[PLAIN_NAMES[name]] = Patch(color=colour)
+    _canvas.name_rows(panel, groups)
+    _canvas.legend(panel, entries)
+    return panel

@@ -1,25 +1,31 @@
 """`pl.genes`."""
 
+from typing import Any
+
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
-from scipy import ndimage
 
+from scvhodge import _report
+from scvhodge._analyses import trends
 from scvhodge._arrays import safe_divide
 from scvhodge._checks import check_integer
 from scvhodge._derived.cycles import is_cyclic, main_cycle, phases
 from scvhodge._errors import InputError
-from scvhodge._genes import blocks
+from scvhodge._store.gene_values import GeneSource
 from scvhodge._store.rankings import gene_table, ranked_cells
-from scvhodge._store.result import Result
 from scvhodge._types import Floats
 from scvhodge.pl import _canvas
-from scvhodge.pl._cells import PHASE_TICKS
-from scvhodge.pl._text import PLAIN_NAMES
+from scvhodge.pl._arguments import prepare, takes
+from scvhodge.pl._colours import colour_map
+from scvhodge.pl._style import FIGURE, GENES
+from scvhodge.pl._text import PHASE_TICKS, PLAIN_NAMES
 
-_BINS, _SMOOTHING = 100, 3
+#: The smoothing, as a share of the axis. It is less than a trend's, to set near peaks apart.
+_WIDTH = 0.03
 
 
+@takes(*GENES, "cmap", *FIGURE)
 def genes(
     adata: AnnData,
     *,
@@ -29,6 +35,7 @@ def genes(
     key: str = "hodge",
     ax: Axes | None = None,
     show: bool | None = None,
+    **options: Any,
 ) -> Axes | None:
     """Draw the top genes of :func:`scvhodge.tl.rank_genes` as a heatmap, ordered by peak.
 
@@ -38,25 +45,35 @@ def genes(
     Parameters
     ----------
     adata
-        Cells with a ranking.
+        Cells with a ranking, or a subset of them.
     component
         The component that was ranked.
     group
         One group of the ranking's `groupby`; by default all cells.
     n_genes
         How many genes.
-    key
-        The `key_added` of the decomposition.
-    ax
-        Axes to draw in.
-    show
-        ``False`` returns the Axes.
+    {shared}
+
+    Returns
+    -------
+    matplotlib.axes.Axes or None
+        The Axes, unless the figure is shown.
+
+    Examples
+    --------
+    >>> import scvhodge as svh
+    >>> adata = svh.tl.decompose(svh.datasets.simulate(1000), copy=True)
+    >>> svh.tl.rank_genes(adata)
+    >>> svh.pl.genes(adata, n_genes=5, show=False).get_xlabel()
+    'Phase'
     """
     check_integer("n_genes", n_genes, 1)
-    result = Result(adata, key)
-    names = gene_table(result, component, group)["names"][:n_genes].tolist()
-    if not names:
-        raise InputError("None of the ranked genes is left. Run `scvhodge.tl.rank_genes` again.")
+    result, style = prepare(adata, key, options)
+    cmap = colour_map("magma" if style.cmap is None else style.cmap)
+    source = GeneSource(result, style.layer, style.use_raw)
+    names = _drawable(source, gene_table(result, component, group)["names"].tolist(), n_genes)
+    row_names = names if style.gene_symbols is None else source.symbols(names, style.gene_symbols)
+
     chosen, cycle = ranked_cells(result, component, group), -1
     if is_cyclic(component):
         codes, phase = phases(result)
@@ -68,36 +85,44 @@ def genes(
         cells = np.flatnonzero(chosen)
         place = result.obs("pseudotime").iloc[cells].rank(pct=True).to_numpy()
         end, label = 1, "Cells in pseudotime order"
-    columns = np.array([np.flatnonzero(adata.var_names == name)[0] for name in names])
-    values = blocks.columns(result.require_expression(), cells, columns)
-    profiles = _profiles(values, place / end, cyclic=cycle >= 0)
-    order = np.argsort(profiles.argmax(axis=1), kind="stable")
+    curves = trends.smooth(source.read(names, cells), place / end, cyclic=cycle >= 0, width=_WIDTH)
+    profiles = _from_0_to_1(curves.T)
+    order = np.argsort(np.nan_to_num(profiles).argmax(axis=1), kind="stable")
 
-    panel = _canvas.chart_axes(ax, 5.5, 0.17 * len(names) + 1.2)
+    width, height = _canvas.room_for_rows(row_names, row=0.17)
+    panel = _canvas.chart_axes(ax, 5 + width, 1.2 + height, style)
     box = (0, end, len(names) - 0.5, -0.5)
     image = panel.imshow(
-        profiles[order], "magma", aspect="auto", extent=box, interpolation="nearest"
+        profiles[order], cmap, vmin=0, vmax=1, aspect="auto", extent=box, interpolation="nearest"
     )
-    _canvas.name_rows(panel, [names[i] for i in order], _canvas.SMALL)
+    _canvas.name_rows(panel, [row_names[row] for row in order])
     if cycle >= 0:
         panel.set_xticks(list(PHASE_TICKS.values()), list(PHASE_TICKS))
     panel.set_xlabel(label, fontsize=_canvas.LABEL)
     where = "" if group is None else f" in {group}"
     _canvas.title(panel, f"{PLAIN_NAMES[component]}: top genes{where}")
+    _canvas.retitle([panel], style)
     bar = panel.figure.colorbar(image, ax=panel, shrink=0.6, pad=0.02, ticks=[0, 1])
-    bar.set_label("Scaled expression", fontsize=_canvas.LABEL)
+    bar.set_label("Scaled expression", fontsize=_canvas.SMALL)
     return _canvas.finish(panel, show, ax)
 
 
-def _profiles(values: Floats, place: Floats, *, cyclic: bool) -> Floats:
-    """Smooth each gene along places in [0, 1], and scale it from 0 to 1: genes x bins."""
-    bins, known = np.minimum((place * _BINS).astype(int), _BINS - 1), np.isfinite(values)
+def _drawable(source: GeneSource, ranked: list[str], n_genes: int) -> list[str]:
+    """Return the best genes, without those whose name does not say which gene was ranked."""
+    repeated = source.repeated()
+    names = [name for name in ranked if name not in repeated][:n_genes]
+    if skipped := sorted(repeated.intersection(ranked[:n_genes])):
+        _report.warn(
+            f"These names each stand for several genes, and are left out: {', '.join(skipped)}. "
+            "Call `adata.var_names_make_unique()`, and run `scvhodge.tl.rank_genes` again."
+        )
+    if not names:
+        raise InputError("None of the ranked genes is left. Run `scvhodge.tl.rank_genes` again.")
+    return names
 
-    def smooth(columns: Floats) -> Floats:
-        sums = np.array([np.bincount(bins, column, _BINS) for column in columns.T])
-        mode = "wrap" if cyclic else "constant"
-        return np.asarray(ndimage.gaussian_filter1d(sums, _SMOOTHING, mode=mode, truncate=30))
 
-    means = safe_divide(smooth(np.where(known, values, 0)), smooth(known.astype(float)))
-    means -= means.min(axis=1, keepdims=True)
-    return safe_divide(means, means.max(axis=1, keepdims=True))
+def _from_0_to_1(profiles: Floats) -> Floats:
+    """Scale each row. A gap stays NaN, and a flat row becomes 0."""
+    low = np.fmin.reduce(profiles, axis=1, keepdims=True)
+    high = np.fmax.reduce(profiles, axis=1, keepdims=True)
+    return safe_divide(profiles - low, high - low)

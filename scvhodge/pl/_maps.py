@@ -1,110 +1,180 @@
-"""Single panels of the embedding: `pl.domain`, `pl.potential` and `pl.cycles`."""
+"""Single panels of the embedding: `pl.domain` and `pl.potential`."""
 
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from scvhodge._store.inputs import labels
+from scvhodge import _report
+from scvhodge._errors import InputError
+from scvhodge._store.cell_values import as_labels
+from scvhodge._store.inputs import labels, obs_column
 from scvhodge._store.result import Result
 from scvhodge.pl import _canvas
-from scvhodge.pl._cells import Cells, palette
-from scvhodge.pl._streams import draw_outline, draw_streams
+from scvhodge.pl._arguments import prepare, takes
+from scvhodge.pl._cells import palette
+from scvhodge.pl._colouring import check_categories, chosen_groups, colourings, own_column
+from scvhodge.pl._frame import Frame
+from scvhodge.pl._panels import Drawn, draw_panels
+from scvhodge.pl._streams import draw_field, draw_outline
+from scvhodge.pl._style import CELLS, FIGURE, STREAMS, Style
+
+_TOPOLOGY = (("piece", "pieces"), ("hole", "holes"), ("cavity", "cavities"))
 
 
+@takes(*CELLS)
 def domain(
     adata: AnnData,
     *,
-    color: str | None = None,
+    color: Any = None,
     key: str = "hodge",
-    ax: Axes | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
     show: bool | None = None,
-) -> Axes | None:
+    **options: Any,
+) -> Drawn:
     """Draw the domain's boundary, and cross out the cells near it that it leaves outside.
 
-    The title counts the pieces and holes, on which the five components depend.
+    The title counts the pieces and holes, on which the five components depend. This is the
+    boundary that the solver uses. It lies further out than the outline in other plots, which
+    follows the cells.
+
+    Parameters
+    ----------
+    adata
+        Cells that :func:`scvhodge.tl.decompose` has run on, or a subset of them.
+    {shared}
+
+    Returns
+    -------
+    matplotlib.axes.Axes, numpy.ndarray or None
+        The Axes, or an array of them for several colours, unless the figure is shown.
+
+    Examples
+    --------
+    >>> import scvhodge as svh
+    >>> adata = svh.tl.decompose(svh.datasets.simulate(), copy=True)
+    >>> svh.pl.domain(adata, color="clusters", show=False).get_title()[:15]
+    '1 piece, 1 hole'
     """
-    result = Result(adata, key)
-    cells, panel = Cells.of(result, color), _canvas.single_map(result, ax)
-    cells.draw(panel)
-    draw_outline(panel, result.flow, "0.2")
+    result, style = prepare(adata, key, options)
+    frame, flow = Frame(result, whole_domain=True), result.flow
     outside = (result.obs("status") == "outside").to_numpy()
-    panel.scatter(*result.points[outside].T, marker="x", color="crimson", zorder=4, rasterized=True)
-    names = [("piece", "pieces"), ("hole", "holes"), ("cavity", "cavities")]
-    counts = [f"{n} {name[n != 1]}" for n, name in zip(result.flow.betti, names, strict=False)]
-    covered = result.inside.sum() / (result.inside.sum() + outside.sum())
-    _canvas.title(panel, f"{', '.join(counts)}; {covered:.1%} of cells inside")
-    cells.explain([panel])
-    return _canvas.finish(panel, show, ax)
+
+    def overlay(panel: Axes) -> None:
+        draw_outline(panel, flow.grid, flow.level_set, "0.2")
+        crosses: dict[str, Any] = {"marker": "x", "color": "crimson", "rasterized": True}
+        panel.scatter(*result.points[outside].T, zorder=4, **crosses)
+
+    counts = [f"{n} {name[n != 1]}" for n, name in zip(flow.betti, _TOPOLOGY, strict=False)]
+    covered = result.inside.sum() / max(result.inside.sum() + outside.sum(), 1)
+    title = f"{', '.join(counts)}; {covered:.1%} of cells inside"
+    panels = colourings(result, color, style)
+    return draw_panels(frame, panels, style, title, alpha=0.9, overlay=overlay, ax=ax, show=show)
 
 
+@takes(*CELLS, *STREAMS)
 def potential(
     adata: AnnData,
     *,
-    color: str | None = None,
+    color: Any = None,
     groupby: str | None = None,
     key: str = "hodge",
-    ax: Axes | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
     show: bool | None = None,
-) -> Axes | None:
+    **options: Any,
+) -> Drawn:
     """Draw the gradient's potential as pseudotime, with the streamlines that run down it.
 
-    With `groupby`, a column of `obs`, draw the pseudotime of each group instead, earliest first:
-    its median, its quartiles, and its 5th to 95th percentile.
+    Parameters
+    ----------
+    adata
+        Cells that :func:`scvhodge.tl.decompose` has run on, or a subset of them.
+    groupby
+        A column of `obs`. If it is given, each group's pseudotime is drawn as a box instead,
+        earliest first: its median, its quartiles, and its 5th to 95th percentile. Of the other
+        arguments, boxes take `groups`, `palette`, `alpha`, `title`, `figsize` and `frameon`.
+    {shared}
+
+    Returns
+    -------
+    matplotlib.axes.Axes, numpy.ndarray or None
+        The Axes, or an array of them for several colours, unless the figure is shown.
+
+    Examples
+    --------
+    >>> import scvhodge as svh
+    >>> adata = svh.tl.decompose(svh.datasets.simulate(1000), copy=True)
+    >>> ax = svh.pl.potential(adata, groupby="clusters", show=False)
+    >>> ax.get_yticklabels()[0].get_text()
+    'Cycling'
     """
-    result = Result(adata, key)
+    result, style = prepare(adata, key, options)
     if groupby is not None:
-        return _canvas.finish(_pseudotime_by_group(result, groupby, ax), show, ax)
-    cells = Cells.of(result, color or result.name_of("pseudotime"), color or "Pseudotime")
-    panel = _canvas.single_map(result, ax)
-    cells.draw(panel, alpha=0.7)
-    draw_streams(panel, result, "gradient", 0.8)
-    _canvas.title(panel, "Pseudotime from the gradient's potential")
-    cells.explain([panel])
-    return _canvas.finish(panel, show, ax)
+        if color is not None and not (isinstance(color, str) and color == groupby):
+            _report.warn(
+                "`color` has no effect with `groupby`, which draws a box for each group. "
+                "Pass `palette` to colour the boxes, or leave `groupby` out to draw cells."
+            )
+        return _canvas.finish(_pseudotime_by_group(result, groupby, ax, style), show, ax)
+    frame = Frame(result)
+    if color is None:
+        color = own_column(result, "pseudotime", "Pseudotime")
+    return draw_panels(
+        frame,
+        colourings(result, color, style),
+        style,
+        "Pseudotime from the gradient's potential",
+        alpha=0.5,
+        overlay=lambda panel: draw_field(panel, frame, "gradient", style),
+        ax=ax,
+        show=show,
+    )
 
 
-def _pseudotime_by_group(result: Result, groupby: str, ax: Axes | None) -> Axes:
-    groups = labels(result.adata, groupby, "groupby")
-    by_group = result.obs("pseudotime").groupby(groups, observed=True)
-    table = pd.concat([by_group.quantile(q) for q in (0.05, 0.25, 0.5, 0.75, 0.95)], axis=1)
-    table = table.dropna().set_axis(["low", "q1", "median", "q3", "high"], axis=1)
-    table, colours = table.sort_values("median"), palette(result, groupby)
-    panel, rows = _canvas.chart_axes(ax, 5, 0.3 * len(table) + 1), np.arange(len(table))
-    panel.hlines(rows, table["low"], table["high"], color="0.3", linewidth=1, zorder=1)
-    fill = [colours[name] for name in table.index]
-    panel.barh(rows, table["q3"] - table["q1"], 0.65, table["q1"], color=fill, zorder=2)
-    panel.vlines(table["median"], rows - 0.325, rows + 0.325, color="black", linewidth=1, zorder=3)
-    _canvas.name_rows(panel, list(table.index))
+def _pseudotime_by_group(result: Result, groupby: str, ax: Any, style: Style) -> Axes:
+    labels(result.adata, groupby, "groupby")  # It refuses a column of measurements.
+    groups = as_labels(obs_column(result.adata, groupby, "groupby"))
+    check_categories(style, list(groups.categories))
+    used = {"groups", "palette", "alpha", "frameon", *FIGURE}
+    style.warn_unused([n for n in (*CELLS, *STREAMS) if n not in used], "`groupby` draws boxes")
+
+    cells = pd.DataFrame({"group": groups, "time": result.obs("pseudotime")}).dropna()
+    times = {
+        name: group["time"].to_numpy() for name, group in cells.groupby("group", observed=True)
+    }
+    names = sorted(chosen_groups(style, list(times)), key=lambda name: np.median(times[name]))
+    if not names:
+        raise InputError(
+            f"No group of `obs[{groupby!r}]` has cells inside the domain. Choose other groups."
+        )
+    colours = palette(result, groupby, style.palette)
+    width, height = _canvas.room_for_rows(names)
+    panel = _canvas.chart_axes(ax, 4.2 + width, 1 + height, style)
+    # Matplotlib renamed the argument that lays boxes down in version 3.10.
+    lying: dict[str, Any] = {"orientation": "horizontal"}
+    if mpl.__version_info__ < (3, 10):
+        lying = {"vert": False}
+    boxes = panel.boxplot(
+        [times[name] for name in names],
+        positions=range(len(names)),
+        widths=0.65,
+        whis=(5, 95),
+        showfliers=False,
+        showcaps=False,
+        patch_artist=True,
+        manage_ticks=False,
+        medianprops={"color": "black"},
+        whiskerprops={"color": "0.3"},
+        **lying,
+    )["boxes"]
+    for box, name in zip(boxes, names, strict=True):
+        box.set(facecolor=colours[name], linewidth=0, alpha=style.alpha)
+    _canvas.name_rows(panel, names)
     panel.set_xlim(-0.02, 1.02)
     panel.set_xlabel("Pseudotime", fontsize=_canvas.LABEL)
+    _canvas.retitle([panel], style)
     return panel
-
-
-def cycles(
-    adata: AnnData,
-    *,
-    color: str | None = None,
-    key: str = "hodge",
-    ax: Axes | None = None,
-    show: bool | None = None,
-) -> Axes | None:
-    """Draw the cycles that :func:`scvhodge.tl.cycles` found: their cells' phase and rotation."""
-    result = Result(adata, key)
-    table = result.table("cycles")
-    default = result.name_of("phase") if len(table) else None
-    cells, panel = (
-        Cells.of(result, color or default, color or "Phase"),
-        _canvas.single_map(result, ax),
-    )
-    cells.draw(panel, alpha=0.65)
-    draw_streams(panel, result, "rotation", where=result.obs("cycle").notna().to_numpy())
-    if len(table) == 1:
-        text = f"One cycle: {table['n_cells'][0]:,} cells, support {table['support'][0]:.1f}"
-    else:
-        text = (
-            f"{len(table)} cycles: {table['n_cells'].sum():,} cells" if len(table) else "No cycle"
-        )
-    _canvas.title(panel, text)
-    cells.explain([panel])
-    return _canvas.finish(panel, show, ax)

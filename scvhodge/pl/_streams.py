@@ -1,131 +1,144 @@
-"""Drawing the domain and streamlines, on one scale of speed for all fields of a result."""
+"""Drawing outlines, streamlines and arrows, on one scale of speed for all fields of a result."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, Normalize
-from mpl_toolkits.mplot3d.art3d import Line3DCollection
+from matplotlib.collections import LineCollection, PolyCollection
+from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from scvhodge._arrays import safe_divide
-from scvhodge._flow.flow import Flow
-from scvhodge._flow.scale import subsample
-from scvhodge._store.result import Result
-from scvhodge._types import Bools, Floats
+from scvhodge._types import Floats
+from scvhodge.dec import Grid
+from scvhodge.pl._colours import require_colour
+from scvhodge.pl._frame import Frame
+from scvhodge.pl._style import Style
+from scvhodge.pl._tracing import Field, Line, streamlines
 
-#: Lines fade with speed, and below this share of the scale there are none.
-_FAINTEST = 0.02
-INK = LinearSegmentedColormap.from_list(
-    "ink", [(0, (0, 0, 0, 0.1)), (0.3, (0, 0, 0, 0.8)), (1, (0, 0, 0, 1))]
-)
-_SEEDS, _STEPS = 140, 14
-
-
-def speed_scale(flow: Flow) -> float:
-    """Return the speed that gets the widest line, in every panel."""
-    speeds = np.linalg.norm(flow.field("total"), axis=1)
-    return float(np.quantile(speeds, 0.9) or speeds.max())
-
-
-def _widths(relative: Floats, size: float) -> Floats:
-    return size * (0.25 + 1.1 * np.minimum(relative, 1))
-
-
-def draw_outline(ax: Axes, flow: Flow, colour: str = "0.6") -> None:
-    """Draw the boundary: a curve in 2D, and a stack of slices in 3D."""
-    x, y = np.meshgrid(*flow.grid.axes[:2], indexing="ij")
-    style: dict[str, Any] = {"levels": [0], "colors": colour, "zorder": 2}
-    if flow.grid.ndim == 2:
-        ax.contour(x, y, flow.level_set, linewidths=0.7, **style)
-        return
-    cut = np.flatnonzero((flow.level_set < 0).any(axis=(0, 1)))
-    for k in cut[:: len(cut) // 14 + 1]:
-        height = flow.grid.axes[2][k]
-        ax.contour(x, y, flow.level_set[..., k], offset=height, linewidths=0.5, **style)
+# These were chosen by eye, on the pancreas and the simulation, for a panel of the usual size.
+#: In inches: the distance between lines and between arrows, and the length of an arrowhead.
+_LINE_SPACING, _ARROW_SPACING, _HEAD = 0.062, 0.115, 0.066
+#: In points: the width of a line at no speed, and at the top of the scale.
+_WIDTHS = 0.3, 1.25
+#: Lines fade as they slow: shares of the scale of speed, and the opacity at each.
+_FADING = (0, 0.3, 1), (0.2, 0.85, 1)
+#: A line changes its width in this many steps, which is too fine to see and keeps its parts few.
+_LEVELS = 16
+#: A line gets an arrowhead for about this many of its points.
+_POINTS_PER_HEAD = 20
+#: How many slices outline a 3D domain.
+_SLICES = 14
 
 
-def draw_streams(
-    ax: Any, result: Result, name: str, size: float = 1, where: Bools | None = None
+def draw_outline(
+    ax: Axes, grid: Grid, level_set: Floats, colour: str, *, dashed: bool = False
 ) -> None:
-    """Draw a field's streamlines inside the domain; `where` keeps them to some cells."""
-    flow = result.flow
-    vectors = flow.field(name) / speed_scale(flow)
-    if where is not None:
-        near = result.sampler[where[result.inside]].sum(axis=0) > 0
-        vectors = vectors * near[:, None]
-    if flow.grid.ndim == 3:
-        _draw_3d(ax, *trace(result, vectors), size)
+    """Draw a level set's boundary: a curve in 2D, and a stack of slices in 3D."""
+    if not (level_set < 0).any():
         return
-    on_grid = flow.on_grid(vectors, 0)
-    speed = np.linalg.norm(on_grid, axis=-1)
-    hidden = (flow.level_set >= 0) | (speed < _FAINTEST)
-    if hidden.all():
+    x, y = np.meshgrid(*grid.axes[:2], indexing="ij")
+    style: dict[str, Any] = {"levels": [0], "colors": colour, "zorder": 2}
+    style["linestyles"] = "dashed" if dashed else "solid"
+    if grid.ndim == 2:
+        ax.contour(x, y, level_set, linewidths=1.1 if dashed else 0.7, **style)
         return
-    # Lines are as far apart along x as along y, whatever the shape of the grid.
-    density = 1.25 * size**0.8 * np.array(flow.grid.shape) / np.sqrt(flow.grid.size)
-    crowding = np.clip(np.sqrt(flow.grid.size / len(flow.piece)), 1, 2)
-    lines = ax.streamplot(
-        *flow.grid.axes,
-        *(np.ma.array(on_grid[..., axis], mask=hidden).T for axis in (0, 1)),
-        density=tuple(np.maximum(crowding * density, 0.2)),
-        linewidth=_widths(speed.T, size),
-        color=np.minimum(speed.T, 1),
-        cmap=INK,
-        norm=Normalize(0, 1),
-        arrowsize=0.75 * size,
-        minlength=0.06,
-        maxlength=1.5,
-        zorder=3,
-    ).lines
-    # A line's last step can cross the boundary.
-    segments = np.reshape(lines.get_segments(), (-1, 2, 2))
-    if len(segments):
-        keep = flow.holds(segments[:, 0]) & flow.holds(segments[:, 1])
-        widths, shades = np.asarray(lines.get_linewidth()), np.asarray(lines.get_array())
-        lines.set(segments=segments[keep], linewidth=widths[keep], array=shades[keep])
+    cut = np.flatnonzero((level_set < 0).any(axis=(0, 1)))
+    for k in cut[:: len(cut) // _SLICES + 1]:
+        ax.contour(x, y, level_set[..., k], offset=grid.axes[2][k], linewidths=0.4, **style)
 
 
-def trace(result: Result, vectors: Floats) -> tuple[Floats, Floats]:
-    """Follow a field from some cells. Return (lines, steps, d) points and their speeds.
-
-    A line stays at its last point once it would leave the domain or the field fades.
-    """
-    flow = result.flow
-    step = max(flow.grid.shape) * flow.grid.spacing / 110
-
-    def heading(points: Floats) -> tuple[Floats, Floats]:
-        here = np.nan_to_num(flow.sampler(points) @ vectors)
-        speed = np.linalg.norm(here, axis=1)
-        return step * safe_divide(here, speed[:, None]), speed
-
-    path, speeds = [subsample(result.points[result.inside], _SEEDS)], []
-    for _ in range(_STEPS):
-        first, speed = heading(path[-1])
-        ahead = path[-1] + heading(path[-1] + first / 2)[0]
-        inside = flow.holds(ahead)
-        path.append(np.where((inside & (speed >= _FAINTEST))[:, None], ahead, path[-1]))
-        speeds.append(speed)
-    lines = np.stack(path, axis=1)
-    moved = (lines[:, 2] != lines[:, 1]).any(axis=1)
-    return lines[moved], np.mean(speeds, axis=0)[moved]
-
-
-def arrow_heads(lines: Floats) -> tuple[Floats, Floats]:
-    """Return where each line ends, and its last step."""
-    steps = np.diff(lines, axis=1)
-    last = steps.any(axis=2).sum(axis=1) - 1
-    return lines[:, -1], steps[np.arange(len(lines)), last]
-
-
-def _draw_3d(ax: Any, lines: Floats, speeds: Floats, size: float) -> None:
-    if not len(lines):
+def draw_field(
+    ax: Axes, frame: Frame, name: str, style: Style, region: Floats | None = None
+) -> None:
+    """Draw a component or a sum where the cells are, or inside the level set `region`."""
+    field = Field(frame.flow, name, frame.footprint if region is None else region)
+    # Lines in a small panel are finer and closer, but less than in proportion.
+    fineness = np.sqrt(frame.scale(ax))
+    inch = frame.inch(ax) * fineness
+    if style.kind == "grid":
+        _draw_arrows(ax, frame, field, _ARROW_SPACING * inch / style.density, style, fineness)
         return
-    # Two barbs across the line of sight make each head.
-    elevation, azimuth = np.radians([ax.elev, ax.azim])
-    eye = [*(np.cos(elevation) * np.array([np.cos(azimuth), np.sin(azimuth)])), np.sin(elevation)]
-    tips, steps = arrow_heads(lines)
-    across = 0.6 * np.cross(steps, eye)
-    heads = np.stack([tips - 1.3 * steps + across, tips, tips - 1.3 * steps - across], axis=1)
-    style = {"colors": INK(np.minimum(speeds, 0.999)), "linewidths": _widths(speeds, 0.7 * size)}
-    for segments in (lines, heads):
-        ax.add_collection(Line3DCollection(segments, zorder=3, **style), autolim=False)
+    lines = streamlines(field, _LINE_SPACING * inch / style.density, frame.screen)
+    if lines:
+        _draw_segments(ax, *_even_parts(lines), style, fineness)
+        tips, directions, speeds = arrow_heads(lines)
+        lengths = _HEAD * inch * (0.6 + 0.4 * np.minimum(speeds, 1))
+        _draw_heads(ax, frame, tips, directions * lengths[:, None], speeds, style)
+
+
+def ink(speeds: Floats, style: Style) -> Floats:
+    """Return the colour at each speed, as red, green, blue and opacity."""
+    colours = np.tile(require_colour(style.arrow_color, "arrow_color"), (len(speeds), 1))
+    colours[:, 3] *= np.interp(speeds, *_FADING)
+    return colours
+
+
+def arrow_heads(lines: list[Line]) -> tuple[Floats, Floats, Floats]:
+    """Return where the lines' arrowheads lie, their directions, and the speeds there."""
+    places, steps, speeds = [], [], []
+    for line in lines:
+        n_heads = max(round(len(line.points) / _POINTS_PER_HEAD), 1)
+        rows = ((np.arange(n_heads) + 0.5) / n_heads * len(line.points)).astype(int)
+        places.append(line.points[rows])
+        steps.append(line.points[rows + 1] - line.points[rows - 1])
+        speeds.append(line.speeds[rows])
+    directions = np.concatenate(steps)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    return np.concatenate(places), directions, np.concatenate(speeds)
+
+
+def _even_parts(lines: list[Line]) -> tuple[list[Floats], Floats]:
+    """Cut lines into parts of about one speed, since a part has a single width and colour."""
+    parts, speeds = [], []
+    for line in lines:
+        levels = np.ceil(np.minimum(line.speeds[:-1], 1) * _LEVELS)
+        cuts = [0, *(np.flatnonzero(levels[1:] != levels[:-1]) + 1).tolist(), len(levels)]
+        parts += [line.points[start : stop + 1] for start, stop in pairwise(cuts)]
+        speeds.append((levels[cuts[:-1]] - 0.5) / _LEVELS)
+    return parts, np.concatenate(speeds)
+
+
+def _draw_segments(ax: Any, parts: Any, speeds: Floats, style: Style, fineness: float) -> None:
+    widths = style.linewidth * fineness * np.interp(speeds, (0, 1), _WIDTHS)
+    collection = Line3DCollection if ax.name == "3d" else LineCollection
+    lines = collection(parts, colors=ink(speeds, style), linewidths=widths, zorder=3)
+    ax.add_collection(lines, autolim=False)
+
+
+def _draw_heads(
+    ax: Any, frame: Frame, centres: Floats, along: Floats, speeds: Floats, style: Style
+) -> None:
+    """Draw triangles that are as long as the vectors `along`, and face the eye."""
+    along = along * style.arrow_size
+    right, up = frame.screen.T
+    across = np.outer(along @ right, up) - np.outer(along @ up, right)
+    across *= 0.38 * safe_divide(*np.linalg.norm([along, across], axis=2))[:, None]
+    back = centres - along / 2
+    corners = np.stack([centres + along / 2, back + across, back - across], axis=1)
+    collection = Poly3DCollection if ax.name == "3d" else PolyCollection
+    heads = collection(list(corners), facecolors=ink(speeds, style), linewidths=0, zorder=3)
+    ax.add_collection(heads, autolim=False)
+
+
+def _draw_arrows(
+    ax: Any, frame: Frame, field: Field, spacing: float, style: Style, fineness: float
+) -> None:
+    """Draw arrows on a grid. The fastest are a little longer than the grid's spacing."""
+    points = field.lattice(spacing, frame.screen)
+    if not len(points):
+        return
+    directions, speeds = field.at(points)
+    lengths = 1.15 * spacing * np.sqrt(np.minimum(speeds, 1))
+    arrows = directions * lengths[:, None]
+    if frame.ndim == 2:
+        shaft = max(style.linewidth, 1e-3)  # Matplotlib measures heads in widths of the shaft.
+        head = style.arrow_size / shaft
+        sizes = {"headwidth": 4.5 * head, "headlength": 5 * head, "headaxislength": 4.5 * head}
+        placing = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "zorder": 3}
+        width = {"units": "inches", "width": 0.011 * fineness * shaft}
+        ax.quiver(*points.T, *arrows.T, color=ink(speeds, style), **placing, **width, **sizes)
+        return
+    shafts = np.stack([points - arrows / 2, points + arrows / 4], axis=1)
+    _draw_segments(ax, shafts, speeds, style, fineness)
+    _draw_heads(ax, frame, points + 0.3 * arrows, 0.4 * arrows, speeds, style)

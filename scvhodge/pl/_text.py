@@ -1,7 +1,9 @@
 """The words in figures."""
 
+import textwrap
 from functools import cache
 
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.text import Text
 
@@ -17,6 +19,15 @@ PLAIN_NAMES = {
     "tangential_curl": "Swirl and shear",
     "tangential_harmonic": "Circling a hole",
 }
+PHASE_TICKS = {"0": 0, "π/2": np.pi / 2, "π": np.pi, "3π/2": 1.5 * np.pi, "2π": 2 * np.pi}
+
+
+def wrapped(name: str, letters: int = 60) -> str:
+    """Break a name that is longer than some letters into lines."""
+    lines = name.split("\n")
+    return "\n".join(
+        textwrap.fill(line, letters) if len(line) > letters else line for line in lines
+    )
 
 
 def percent(share: float) -> str:
@@ -24,9 +35,9 @@ def percent(share: float) -> str:
     return "<1%" if 0 < share < 0.005 else f"{share:.0%}"
 
 
-def field_title(flow: Flow, name: str) -> str:
-    """Name a field in plain words, with its energy share."""
-    return f"{PLAIN_NAMES[name]} ({percent(flow.share(name))})"
+def field_title(flow: Flow, name: str, *, is_subset: bool = False) -> str:
+    """Name a field in plain words, with its energy share, which is never that of a subset."""
+    return f"{PLAIN_NAMES[name]} ({percent(flow.share(name))}{' overall' if is_subset else ''})"
 
 
 def ruled_out(flow: Flow, name: str) -> str | None:

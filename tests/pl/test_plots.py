@@ -9,6 +9,7 @@ from helpers import decompose, unchanged
 from matplotlib import pyplot as plt
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_hex
+from pl.artists import of_kind
 
 import scvhodge as svh
 from groundtruth import planted
@@ -26,10 +27,6 @@ def solid():
     adata = decompose(planted.lineage(4, ndim=3))
     svh.tl.cycles(adata)
     return adata
-
-
-def of_kind(ax, kind):
-    return [artist for artist in ax.collections if isinstance(artist, kind)]
 
 
 @pytest.mark.parametrize("name", [*PLOTS, "stream", "energy"])

@@ -1,0 +1,109 @@
+"""`pl.cycles`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from matplotlib.axes import Axes
+
+from scvhodge._checks import check_integer
+from scvhodge._derived.cycles import candidate_cells, candidate_table
+from scvhodge._types import Bools, Floats
+from scvhodge.pl import _legends
+from scvhodge.pl._arguments import prepare, takes
+from scvhodge.pl._colouring import colourings, own_column
+from scvhodge.pl._footprint import footprint
+from scvhodge.pl._frame import Frame
+from scvhodge.pl._panels import Drawn, draw_panels
+from scvhodge.pl._streams import draw_field, draw_outline
+from scvhodge.pl._style import CELLS, STREAMS
+
+#: How many candidates ``candidates=True`` draws. The rest are mostly specks of noise.
+_BEST = 3
+_UNCONFIRMED = "#b3420f"
+
+
+@takes(*CELLS, *STREAMS)
+def cycles(
+    adata: AnnData,
+    *,
+    color: Any = None,
+    candidates: bool | int = False,
+    key: str = "hodge",
+    ax: Axes | Sequence[Axes] | None = None,
+    show: bool | None = None,
+    **options: Any,
+) -> Drawn:
+    """Draw the cycles that :func:`scvhodge.tl.cycles` found: their cells' phase and rotation.
+
+    Parameters
+    ----------
+    adata
+        Cells that :func:`scvhodge.tl.cycles` has run on, or a subset of them.
+    candidates
+        Whether to draw the three best eddies that fell short as well, or how many of them. Each
+        has a dashed outline, the word "unconfirmed", and its row of
+        ``get.cycles(adata, candidates=True)``. Their cells have no phase.
+    {shared}
+
+    Returns
+    -------
+    matplotlib.axes.Axes, numpy.ndarray or None
+        The Axes, or an array of them for several colours, unless the figure is shown.
+
+    Examples
+    --------
+    >>> import scvhodge as svh
+    >>> adata = svh.tl.decompose(svh.datasets.simulate(1000), copy=True)
+    >>> svh.tl.cycles(adata)
+    >>> svh.pl.cycles(adata, show=False).get_title()[:9]
+    'One cycle'
+    """
+    if not isinstance(candidates, bool | np.bool_):
+        check_integer("candidates", candidates, 0)
+    result, style = prepare(adata, key, options)
+    frame, table = Frame(result), result.table("cycles")
+    title = _title(table, is_subset=frame.is_subset)
+    in_cycle = result.obs("cycle").notna().to_numpy()
+    region = _region(frame, in_cycle)
+
+    unconfirmed: list[tuple[str, Bools]] = []
+    if candidates:
+        failed = candidate_table(result).iloc[len(table) :]
+        best = failed.iloc[: _BEST if isinstance(candidates, bool | np.bool_) else candidates]
+        codes = candidate_cells(result)
+        for number in best.index:
+            if (cells := codes == number).any():
+                unconfirmed.append((f"{number}: unconfirmed", cells))
+        title += f"\n{len(unconfirmed)} of {len(failed)} unconfirmed candidates"
+        if len(best):
+            title += f", best support {best['support'].iloc[0]:.1f}"
+    outlines = [_region(frame, cells) for _, cells in unconfirmed]
+    region = np.min([region, *outlines], axis=0)
+
+    def overlay(panel: Axes) -> None:
+        draw_field(panel, frame, "rotation", style, region)
+        for (label, cells), outline in zip(unconfirmed, outlines, strict=True):
+            draw_outline(panel, frame.flow.grid, outline, _UNCONFIRMED, dashed=True)
+            centre = np.median(result.points[cells], axis=0)
+            _legends.name_place(panel, centre, label, "x-small", color=_UNCONFIRMED)
+
+    if color is None and len(table):
+        color = own_column(result, "phase", "Phase")
+    panels = colourings(result, color, style)
+    return draw_panels(frame, panels, style, title, alpha=0.65, overlay=overlay, ax=ax, show=show)
+
+
+def _region(frame: Frame, cells: Bools) -> Floats:
+    return footprint(frame.flow, frame.result.points[cells], whole=False)
+
+
+def _title(table: pd.DataFrame, *, is_subset: bool) -> str:
+    if not len(table):
+        return "No cycle"
+    cells = f"{table['n_cells'].sum():,} cells{' overall' if is_subset else ''}"
+    if len(table) == 1:
+        return f"One cycle: {cells}, support {table['support'][0]:.1f}"
+    return f"{len(table)} cycles: {cells}"
