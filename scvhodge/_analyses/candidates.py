@@ -13,6 +13,7 @@ from enum import StrEnum
 import numpy as np
 from scipy.sparse import csgraph
 
+from scvhodge._analyses.circling import rotation_round
 from scvhodge._analyses.patches import Patches
 from scvhodge._analyses.peaks import find_peaks, region
 from scvhodge._analyses.skeleton import Skeleton
@@ -32,20 +33,16 @@ _FAINT = 0.3
 _MAX_FAILED = 8
 #: A tip's branch reaches at most this far down from it.
 _BRANCH = 0.3
-#: A branch leads on if it has a separate exit that is this much later than its top, or if
-#: pseudotime plus distance rises this far beside it.
-_LATER_EXIT, _RISE_BESIDE = 0.02, 0.22
-#: An end lies at least this far through its group's pseudotime. One that shares no trunk with the
-#: others must lie further: velocities are least reliable in the first cells, where they often
-#: point back to the true start.
-_EARLY, _EARLY_WITHOUT_TRUNK = 0.15, 0.4
+#: A branch leads on if it has an exit that is this much later than its top. Velocities often run
+#: sideways from one end into the next, so for a top this far from the root, this share of the way
+#: to the exit must also lead further from it.
+_LATER, _FAR, _AHEAD = 0.02, 0.6, 0.5
+#: An end lies at least this far through its group's pseudotime. One that shares less than `_TRUNK`
+#: of its path with the others must lie further: velocities are least reliable in the first cells,
+#: where they often point back to the true start.
+_EARLY, _EARLY_WITHOUT_TRUNK, _TRUNK = 0.15, 0.4, 0.06
 #: A group whose pseudotime spans less than this is at rest.
 _MIN_SPAN = 0.1
-#: Rotation's share is taken this far round a candidate. It is on a cycle if rotation has most of
-#: the energy there, or the smaller share in a group where it has most.
-_AROUND, _CYCLING, _CYCLING_AMID_ROTATION = 0.2, 0.5, 0.2
-#: Rotation with less than this share of the group's mean energy is the noise of resting cells.
-_SLOW = 0.15
 
 
 class Verdict(StrEnum):
@@ -127,12 +124,12 @@ class Search:
         if prominence < _DEEP and skeleton.difference(top) < _DIFFERENCE:
             as_tip = min(as_tip, skeleton.difference(top) / _DIFFERENCE)
         score = float(np.fmax(as_tip, novelty / self._needed_novelty))
-        share, is_cycle = rotation_round(self._patches, top, distances)
+        share, is_cycle = rotation_round(self._patches, self._links, top, distances)
         if is_cycle:
             verdict = Verdict.CYCLE
         elif self._is_early(top, skeleton.offset(distances)):
             verdict = Verdict.EARLY
-        elif self._leads_on(top, branch):
+        elif self._leads_on(top, branch, distances, prominence):
             verdict = Verdict.LEADS_ON
         else:
             verdict = Verdict.END if score >= 1 else Verdict.FAINT
@@ -142,33 +139,26 @@ class Search:
     def _is_early(self, top: int, offset: float) -> bool:
         time, group = self._patches.time, self._patches.group
         span = time[group == group[top]].max()
-        has_trunk = offset < 0.75 * self._skeleton.depth[top]
+        has_trunk = self._skeleton.depth[top] - offset > _TRUNK
         return bool(
             span < _MIN_SPAN or time[top] < span * (_EARLY if has_trunk else _EARLY_WITHOUT_TRUNK)
         )
 
-    def _leads_on(self, top: int, branch: Bools) -> bool:
+    def _leads_on(self, top: int, branch: Bools, distances: Floats, prominence: float) -> bool:
         """Tell whether the flow leaves the branch again, as where two ways rejoin."""
-        links, time = self._links, self._patches.time
+        links, time, depth = self._links, self._patches.time, self._skeleton.depth
         rim = (links @ branch > 0) & ~branch
-        if self._height[rim | branch].max() - self._height[top] > _RISE_BESIDE:
+        # The clearer a tip, the more it takes to doubt it: its last cells often rest.
+        later = time[top] + max(_LATER, min(prominence, _BRANCH) / 3)
+        exits = rim & (time > later)
+        if depth[top] > _FAR * depth[self._patches.group == self._patches.group[top]].max():
+            exits &= depth - depth[top] > _AHEAD * distances
+        if exits.any():
             return True
-        # A second layer keeps one stretch of the rim from falling apart into several.
+        # The longer of two ways rejoins without leading further from the root, by an exit of its
+        # own. A second layer keeps one stretch of the rim from falling apart into several.
         around = np.flatnonzero((rim | (links @ rim > 0)) & ~branch)
         stretch = csgraph.connected_components(links[around][:, around])[1]
         cells = (self._patches.size * rim)[around]
         mean = safe_divide(np.bincount(stretch, cells * time[around]), np.bincount(stretch, cells))
-        return bool((mean > time[top] + _LATER_EXIT).any())
-
-
-def rotation_round(patches: Patches, top: int, distances: Floats) -> tuple[float, bool]:
-    """Return rotation's share of the energy round a patch, and whether it is on a cycle."""
-    energies = np.stack([patches.rotation_energy, patches.gradient_energy], axis=1)
-    near, whole = (
-        np.average(energies[marked], axis=0, weights=patches.size[marked])
-        for marked in (distances < _AROUND, patches.group == patches.group[top])
-    )
-    share = float(safe_divide(near[0], near.sum()))
-    if whole[0] > whole[1]:
-        return share, share > _CYCLING_AMID_ROTATION
-    return share, bool(share > _CYCLING and near[0] > _SLOW * whole.sum())
+        return bool((mean > later).any())

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scvhodge._analyses.candidates import MIN_CELLS, Candidate, Search, Verdict, rotation_round
+from scvhodge._analyses.candidates import MIN_CELLS, Candidate, Search, Verdict
+from scvhodge._analyses.circling import rotation_round
 from scvhodge._analyses.patches import Patches
 from scvhodge._analyses.peaks import find_peaks, region
 from scvhodge._analyses.skeleton import Skeleton
@@ -71,7 +72,7 @@ def find_endpoints(
         is_clear = depth >= _ROOT_DEPTH and patches.time[top] < _ROOT_LATEST
         if not (is_clear or (has_ends and top in first_roots)):
             continue
-        share, is_cycle = rotation_round(patches, top, distances)
+        share, is_cycle = rotation_round(patches, links, top, distances)
         branch = region(patches.time <= patches.time[top] + min(depth, _ROOT_DEPTH), links, top)
         cells = _nearest_cells(patches, branch, distances, free)
         # A cycle is a root only if something comes of it.

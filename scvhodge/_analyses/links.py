@@ -1,7 +1,7 @@
 """Which patches lead into each other, across the gaps of the embedding too."""
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
 from scvhodge._analyses.patches import Patches
@@ -17,6 +17,11 @@ _STRONG = 0.03
 _LOCAL, _NEAR = 0.8, 4
 #: A gap that the flow does not cross in line counts as at most this many times as wide.
 _DETOUR = 20
+#: A gap counts twice as wide if it lands this far in pseudotime past the start of the later part.
+_LATE = 0.05
+#: A bridge of neighbours takes in every link down to its strongest divided by this. A single link
+#: could end halfway along a piece, whose start would then look like a root.
+_BROAD = 3
 
 
 def link(patches: Patches, graph: Sparse | None) -> Sparse:
@@ -34,9 +39,9 @@ def link(patches: Patches, graph: Sparse | None) -> Sparse:
         neighbours = _within_groups(weighted @ (graph @ patches.membership), patches.group)
     links = _strong(neighbours) if _is_local(neighbours, patches) else touching
     typical = np.median(links.data) if links.nnz else 1.0
-    for fallback in (neighbours, touching):
+    for fallback, breadth in ((neighbours, _BROAD), (touching, 1)):
         first, second, strength = sparse.find(fallback)
-        links = _bridge(links, first, second, 1 / strength, typical)
+        links = _bridge(links, first, second, 1 / strength, typical, breadth)
     if csgraph.connected_components(links)[0] > len(np.unique(patches.group)):
         links = _bridge(links, *_gaps(patches, links), typical)
     return links
@@ -73,29 +78,39 @@ def _strong(links: Sparse) -> Sparse:
 def _gaps(patches: Patches, links: Sparse) -> tuple[Ints, Ints, Floats]:
     """List the ways from one unconnected part of a group to a later patch of another, with costs.
 
-    The cost is the gap's width, raised unless the gradient leaves and enters in line with it.
+    The cost is the gap's width, raised unless the gradient leaves and enters in line with it, and
+    unless it enters the later part at its start.
     """
-    part = csgraph.connected_components(links)[1]
+    n_parts, part = csgraph.connected_components(links)
     apart = (part[:, None] != part) & (patches.group[:, None] == patches.group)
     first, second = np.nonzero(apart & (patches.time[:, None] <= patches.time))
     gap = patches.centre[second] - patches.centre[first]
     width = np.linalg.norm(gap, axis=1)
     heading = safe_divide(patches.gradient, np.linalg.norm(patches.gradient, axis=1)[:, None])
     in_line = np.minimum(*((heading[shore] * gap).sum(axis=1) for shore in (first, second)))
-    return first, second, width / np.maximum(safe_divide(in_line, width), 1 / _DETOUR)
+    start = np.asarray(ndimage.minimum(patches.time, part, np.arange(n_parts)))[part]
+    late = 1 + (patches.time - start)[second] / _LATE
+    return first, second, late * width / np.maximum(safe_divide(in_line, width), 1 / _DETOUR)
 
 
-def _bridge(links: Sparse, first: Ints, second: Ints, cost: Floats, strength: float) -> Sparse:
-    """Add the cheapest of some possible links that connect what `links` leaves apart."""
+def _bridge(
+    links: Sparse, first: Ints, second: Ints, cost: Floats, strength: float, breadth: float = 1
+) -> Sparse:
+    """Add the cheapest of some possible links that connect what `links` leaves apart.
+
+    Each comes with those between the same two parts that cost at most `breadth` times as much.
+    """
     n_parts, part = csgraph.connected_components(links)
     crossing = np.flatnonzero(part[first] != part[second])
-    bridges = []
     crossing = crossing[np.argsort(cost[crossing], kind="stable")]
-    pairs = part[first[crossing]].astype(int) * n_parts + part[second[crossing]]
-    for way in crossing[np.sort(np.unique(pairs, return_index=True)[1])]:
+    sides = np.sort([part[first[crossing]], part[second[crossing]]], axis=0).astype(int)
+    pairs = sides[0] * n_parts + sides[1]
+    taken = np.zeros(len(crossing), dtype=bool)
+    for cheapest in np.sort(np.unique(pairs, return_index=True)[1]):
+        way = crossing[cheapest]
         if part[first[way]] != part[second[way]]:
             part[part == part[second[way]]] = part[first[way]]
-            bridges.append(way)
-    places = first[bridges], second[bridges]
-    added = sparse.csr_array((np.full(len(bridges), strength), places), shape=links.shape)
-    return links + added + added.T
+            taken |= (pairs == pairs[cheapest]) & (cost[crossing] <= breadth * cost[way])
+    places = first[crossing[taken]], second[crossing[taken]]
+    added = sparse.csr_array((np.full(len(places[0]), strength), places), shape=links.shape)
+    return links + added.maximum(added.T)

@@ -41,7 +41,9 @@ class Patches:
     #: The set of joined pieces that the patch is in.
     group: Ints
     metric: Floats
+    #: The mean vectors of the gradient and of the rotation.
     gradient: Floats
+    rotation: Floats
     #: The mean squared speed of the gradient and of the rotation.
     gradient_energy: Floats
     rotation_energy: Floats
@@ -78,6 +80,7 @@ def gather(flow: Flow, points: Floats, time: Floats, piece: Ints, groups: Ints) 
         group=group,
         metric=(average @ flow.metric(sampler).reshape(len(sample), -1)).reshape(-1, ndim, ndim),
         gradient=average @ gradient,
+        rotation=average @ rotation,
         gradient_energy=average @ flow.dot(gradient, gradient, sampler),
         rotation_energy=average @ flow.dot(rotation, rotation, sampler),
         step=step,
