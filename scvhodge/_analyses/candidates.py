@@ -2,8 +2,9 @@
 
 A candidate is either a tip, where pseudotime plus distance from the root has a peak, or a state
 with genes of its own, which finds ends that the embedding draws against each other. Pseudotime and
-distance each run from 0 to 1, so all limits here are shares of the whole lineage.
-tests/analyses/test_endpoints.py holds each from both sides.
+distance each run from 0 to 1, so all limits here are shares of the whole lineage. They were set
+together, on random trees and with the data of benchmarks/validation/lineages.py in view, and
+tests/analyses/test_endpoints.py has a case for each verdict.
 """
 
 from collections.abc import Iterator
@@ -17,7 +18,6 @@ from scvhodge._analyses.circling import rotation_round
 from scvhodge._analyses.patches import Patches
 from scvhodge._analyses.peaks import find_peaks, region
 from scvhodge._analyses.skeleton import Skeleton
-from scvhodge._arrays import safe_divide
 from scvhodge._types import Bools, Floats, Sparse
 
 #: The fewest cells of a branch.
@@ -37,10 +37,14 @@ _BRANCH = 0.3
 #: sideways from one end into the next, so for a top this far from the root, this share of the way
 #: to the exit must also lead further from it.
 _LATER, _FAR, _AHEAD = 0.02, 0.6, 0.5
+#: An exit takes up at least this share of the branch's rim, since a single patch can be noise.
+_EXIT = 0.1
 #: An end lies at least this far through its group's pseudotime. One that shares less than `_TRUNK`
 #: of its path with the others must lie further: velocities are least reliable in the first cells,
 #: where they often point back to the true start.
 _EARLY, _EARLY_WITHOUT_TRUNK, _TRUNK = 0.15, 0.4, 0.06
+#: An end on a trunk may lie earlier in proportion to its score, up to this score.
+_CLEAR = 2.5
 #: A group whose pseudotime spans less than this is at rest.
 _MIN_SPAN = 0.1
 
@@ -97,7 +101,7 @@ class Search:
             return None
         if self._patches.size[branch].sum() < MIN_CELLS and prominence < _DEEP:
             return None
-        return self._judge(top, branch, distances, prominence, self._skeleton.novelty()[top])
+        return self._judge(top, branch, distances, prominence, float(self._skeleton.novelty(top)))
 
     def _states(self) -> Iterator[Candidate]:
         failed, open_to_search = 0, self._patches.time > _EARLY
@@ -127,7 +131,7 @@ class Search:
         share, is_cycle = rotation_round(self._patches, self._links, top, distances)
         if is_cycle:
             verdict = Verdict.CYCLE
-        elif self._is_early(top, skeleton.offset(distances)):
+        elif self._is_early(top, skeleton.offset(distances), score):
             verdict = Verdict.EARLY
         elif self._leads_on(top, branch, distances, prominence):
             verdict = Verdict.LEADS_ON
@@ -136,13 +140,12 @@ class Search:
         skeleton.extend(top)
         return Candidate(top, branch, distances, prominence, novelty, share, score, verdict)
 
-    def _is_early(self, top: int, offset: float) -> bool:
+    def _is_early(self, top: int, offset: float, score: float) -> bool:
         time, group = self._patches.time, self._patches.group
         span = time[group == group[top]].max()
         has_trunk = self._skeleton.depth[top] - offset > _TRUNK
-        return bool(
-            span < _MIN_SPAN or time[top] < span * (_EARLY if has_trunk else _EARLY_WITHOUT_TRUNK)
-        )
+        least = _EARLY / np.clip(score, 1, _CLEAR) if has_trunk else _EARLY_WITHOUT_TRUNK
+        return bool(span < _MIN_SPAN or time[top] < span * least)
 
     def _leads_on(self, top: int, branch: Bools, distances: Floats, prominence: float) -> bool:
         """Tell whether the flow leaves the branch again, as where two ways rejoin."""
@@ -153,12 +156,14 @@ class Search:
         exits = rim & (time > later)
         if depth[top] > _FAR * depth[self._patches.group == self._patches.group[top]].max():
             exits &= depth - depth[top] > _AHEAD * distances
-        if exits.any():
+        cells = self._patches.size * rim
+        if cells[exits].sum() > _EXIT * cells.sum():
             return True
-        # The longer of two ways rejoins without leading further from the root, by an exit of its
-        # own. A second layer keeps one stretch of the rim from falling apart into several.
+        # The longer of two ways rejoins without leading further from the root, but by an exit of
+        # its own. A second layer keeps one stretch of the rim from falling apart into several.
         around = np.flatnonzero((rim | (links @ rim > 0)) & ~branch)
-        stretch = csgraph.connected_components(links[around][:, around])[1]
-        cells = (self._patches.size * rim)[around]
-        mean = safe_divide(np.bincount(stretch, cells * time[around]), np.bincount(stretch, cells))
-        return bool((mean > later).any())
+        n_stretches, stretch = csgraph.connected_components(links[around][:, around])
+        total, weight = (np.bincount(stretch, x[around]) for x in (cells * time, cells))
+        if n_stretches == 1:  # Then only a source counts, from which all of the rim is later.
+            return bool(time[rim].min() > later)
+        return bool((total > later * weight).any())

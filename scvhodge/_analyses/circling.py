@@ -10,9 +10,13 @@ from scvhodge._types import Bools, Floats, Sparse
 
 #: How far round a place the flow is read, as a share of the longest path.
 _AROUND = 0.2
-#: In a group that mostly rotates, a place is on the cycle from this share of rotation on. The slow
-#: side of RPE1's cycle has 0.5, and the ends of a lineage that leaves a cycle have less than 0.1.
-_AMID_ROTATION = 0.2
+#: A group rotates if rotation has this share of its energy. Errors of the velocity can bring a pure
+#: cycle below one half, while the shear of a lineage stays below a third.
+_ROTATING = 0.4
+#: In such a group, a place is on the cycle if rotation has this share of the energy round it, or if
+#: this share of the cells there come round again. The ends of a lineage that leaves a cycle have
+#: less than 0.1 of either.
+_AMID_ROTATION = 0.25
 #: Rotation with less than this share of the group's mean energy is the noise of resting cells.
 _SLOW = 0.15
 #: The flow follows a link if it is within 60° of it at both ends, which a lattice always allows.
@@ -24,7 +28,7 @@ def rotation_round(
 ) -> tuple[float, bool]:
     """Return rotation's share of the energy round a patch, and whether it is on a cycle.
 
-    In a group that mostly differentiates, rotation must have most of the energy there, and most
+    In a group that does not rotate, rotation must have most of the energy there, and most
     cells must come round again. Shear has the energy alone.
     """
     energies = np.stack([patches.rotation_energy, patches.gradient_energy], axis=1)
@@ -34,12 +38,14 @@ def rotation_round(
         for marked in (around, patches.group == patches.group[top])
     )
     share = float(safe_divide(near[0], near.sum()))
-    if whole[0] > whole[1]:
-        return share, share > _AMID_ROTATION
-    if share <= 0.5 or near[0] <= _SLOW * whole.sum():
+    group_rotates = whole[0] > _ROTATING * whole.sum()
+    if not group_rotates and share <= 0.5:
         return share, False
-    returning = np.average(_on_closed_paths(patches, links)[around], weights=patches.size[around])
-    return share, bool(returning > 0.5)
+    circling = _on_closed_paths(patches, links) & (patches.rotation_energy > _SLOW * whole.sum())
+    returning = float(np.average(circling[around], weights=patches.size[around]))
+    if group_rotates:
+        return share, max(share, returning) > _AMID_ROTATION
+    return share, returning > 0.5
 
 
 def _on_closed_paths(patches: Patches, links: Sparse) -> Bools:

@@ -40,11 +40,13 @@ def link(patches: Patches, graph: Sparse | None) -> Sparse:
     links = _strong(neighbours) if _is_local(neighbours, patches) else touching
     typical = np.median(links.data) if links.nnz else 1.0
     for fallback, breadth in ((neighbours, _BROAD), (touching, 1)):
+        if _connects_groups(links, patches):
+            return links
         first, second, strength = sparse.find(fallback)
         links = _bridge(links, first, second, 1 / strength, typical, breadth)
-    if csgraph.connected_components(links)[0] > len(np.unique(patches.group)):
-        links = _bridge(links, *_gaps(patches, links), typical)
-    return links
+    if _connects_groups(links, patches):
+        return links
+    return _bridge(links, *_gaps(patches, links), typical)
 
 
 def lengths(patches: Patches, first: Ints, second: Ints) -> Floats:
@@ -54,6 +56,10 @@ def lengths(patches: Patches, first: Ints, second: Ints) -> Floats:
     drawn = np.linalg.norm(steps, axis=1)
     kept = np.minimum(safe_divide(_NEAR * patches.step, drawn), 1)
     return np.asarray(kept * np.sqrt((steps * lower(metric, steps)).sum(axis=1)))
+
+
+def _connects_groups(links: Sparse, patches: Patches) -> bool:
+    return bool(csgraph.connected_components(links)[0] == len(np.unique(patches.group)))
 
 
 def _within_groups(matrix: Sparse, group: Ints) -> Sparse:

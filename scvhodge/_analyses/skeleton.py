@@ -17,7 +17,7 @@ _DRAWN = 0.3
 class Skeleton:
     """Shortest paths over linked patches, from one root in each group.
 
-    Distances are shares of the longest path. Differences in expression, `profiles`, are shares of
+    Distances are shares of the longest path. Differences in the centred `profiles` are shares of
     the largest difference from a root.
     """
 
@@ -28,8 +28,7 @@ class Skeleton:
         length = _relative(lengths(patches, first, second))
         self._profiles = None
         if profiles is not None:
-            centred = profiles - profiles.mean(axis=0)
-            products = centred @ centred.T
+            products = profiles @ profiles.T
             squares = np.diag(products)[:, None] + np.diag(products) - 2 * products
             apart = np.sqrt(np.maximum(squares, 0))
             length = _DRAWN * length + (1 - _DRAWN) * _relative(apart[first, second])
@@ -46,8 +45,8 @@ class Skeleton:
         #: The difference in expression that is usual between linked patches.
         self.grain = 0.0
         if profiles is not None:
-            scale = apart[np.arange(len(patches)), root].max()
-            self._profiles, self._apart = safe_divide(profiles, scale), safe_divide(apart, scale)
+            scale = float(apart[np.arange(len(patches)), root].max()) or 1.0
+            self._profiles, self._apart = profiles / scale, apart / scale
             self._low, self._high = _earlier_ranges(self._profiles, patches.time)
             self.grain = float(np.median(self._apart[first, second]))
 
@@ -74,17 +73,18 @@ class Skeleton:
         """Return how far a patch is from the paths in expression, or NaN without expression."""
         return np.nan if self._profiles is None else float(self._apart[patch, self._members].min())
 
-    def novelty(self) -> Floats:
-        """Measure how far each patch's genes go beyond all that is known, or give NaN.
+    def novelty(self, patches: int | slice = slice(None)) -> Floats:
+        """Measure how far a patch's genes go beyond all that is known, or give NaN.
 
         Known is each gene's range on the paths and in the patches of at most half the pseudotime.
         A mixture of known states stays within that range, and so does whatever varies among the
         progenitors too, such as the cell cycle. A state with marker genes of its own does not.
         """
         if self._profiles is None:
-            return np.full(len(self.depth), np.nan)
-        beyond = self._profiles - np.clip(self._profiles, self._low, self._high)
-        return np.asarray(np.sqrt(np.einsum("pg,pg->p", beyond, beyond)))
+            return np.full_like(self.depth[patches], np.nan)
+        own = self._profiles[patches]
+        beyond = own - np.clip(own, self._low[patches], self._high[patches])
+        return np.asarray(np.sqrt(np.einsum("...g,...g->...", beyond, beyond)), dtype=float)
 
 
 def _relative(values: Floats) -> Floats:
