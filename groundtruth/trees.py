@@ -205,4 +205,32 @@ def _measure(
     graph = sparse.csr_array((np.ones(near.size), near.ravel(), starts))
     ms, mu = graph @ spliced / _NEIGHBOURS, graph @ unspliced / _NEIGHBOURS
     velocity = _DECAY * (mu - random.lognormal(0, 0.08, N_GENES) * ms)
-    return {"Ms": ms.astype(np.float32), "velocity": velocity.astype(np.float32)}, graph
+    layers = {"spliced": spliced, "unspliced": unspliced, "Ms": ms, "Mu": mu, "velocity": velocity}
+    return {name: values.astype(np.float32) for name, values in layers.items()}, graph
+
+
+def count_ends(adata: AnnData, column: str, ends: list[str]) -> tuple[int, int, int]:
+    """Count the true ends that were found, the regions that are none, and the ends missed.
+
+    A region finds an end if most of its cells have that end's label in `column`. A second region
+    on one end counts as false.
+    """
+    truth = adata.obs[column].astype(object).fillna("")
+    regions = truth.groupby(adata.obs["hodge_terminal"], observed=True)
+    found = [cells.value_counts().idxmax() for _, cells in regions]
+    right = len(set(found) & set(ends))
+    return right, len(found) - right, len(ends) - right
+
+
+def f1_score(right: int, false: int, missed: int) -> float:
+    """Return the harmonic mean of precision and recall, which is 1 if there is nothing to find."""
+    return 2 * right / (2 * right + false + missed) if right + false + missed else 1.0
+
+
+def right_fates(fates: pd.DataFrame, truth: pd.Series) -> float:
+    """Return the share of labelled cells whose likeliest fate is theirs, as a mean over fates.
+
+    A cell without probabilities counts as wrong.
+    """
+    likeliest = fates.fillna(0).idxmax(axis=1).where(fates.notna().all(axis=1))
+    return float(np.mean([(likeliest[truth == name] == name).mean() for name in fates.columns]))

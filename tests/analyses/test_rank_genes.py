@@ -1,9 +1,12 @@
+import anndata
 import numpy as np
 import pandas as pd
 import pytest
 
 import scvhodge as svh
 from groundtruth.scores import PROLIFERATION, agreement
+from scvhodge._analyses.genes import gene_change
+from scvhodge._store.result import Result
 
 
 def ranked(adata, component, **options):
@@ -66,3 +69,61 @@ def test_constant_and_unknown_genes_come_last(decomposed):
     table = ranked(decomposed, "rotation")
     assert set(table.index[-2:]) == {"cycle_0", "cycle_1"}
     assert table["scores"][-2:].tolist() == [0, 0]
+
+
+def test_sizes_in_expression_space_do_not_depend_on_the_picture(simulation):
+    tables = []
+    for stretch in ([1, 1], [300, 300]):
+        simulation.obsm["X_other"] = simulation.obsm["X_layout"] * stretch
+        svh.tl.decompose(simulation, basis="other", space="expression", layers=False)
+        tables.append(ranked(simulation, "gradient"))
+    np.testing.assert_allclose(tables[1]["size"][tables[0].index], tables[0]["size"], atol=0.01)
+    assert simulation.var.loc[tables[0].index[:50], "kind"].isin(["lineage", "fate"]).all()
+
+
+def test_speed_is_measured_in_the_metric(simulation):
+    svh.tl.decompose(simulation, space="expression", layers=False)
+    result = Result(simulation, "hodge")
+    flow, points, sampler = result.flow, result.points, result.sampler
+    total = sampler @ flow.field("total")
+    # The first coordinate is a gene whose rate is known: the vector's own first entry.
+    change = gene_change(points[:, :1], flow, points, result.inside, "total", [result.inside])
+    rate = np.sqrt(np.mean(total[:, 0] ** 2)) / points[result.inside, 0].std()
+    bandwidth = flow.bandwidth * np.sqrt(np.linalg.eigvalsh(flow.metric(sampler)).mean())
+    speed = np.sqrt(np.mean(flow.dot(total, total, sampler)))
+    assert change.size.item() == pytest.approx(rate * bandwidth / speed, rel=0.02)
+
+
+def test_dropped_genes_are_left_out_and_renamed_ones_reported(decomposed):
+    names = ranked(decomposed, "rotation").index
+    fewer = decomposed[:, names[:0:-1]].copy()
+    assert svh.get.ranked_genes(fewer)["names"].tolist() == names[1:].tolist()
+    fewer.var_names = [*fewer.var_names[:-2], "New1", "New2"]
+    with pytest.warns(svh.HodgeWarning, match="2 of 199 genes, such as 'New1'"):
+        assert svh.get.ranked_genes(fewer)["names"].tolist() == names[3:].tolist()
+    fewer.var_names = [f"Symbol{i}" for i in range(199)]
+    with pytest.raises(svh.StaleResultError, match="renamed"):
+        svh.get.ranked_genes(fewer)
+
+
+@pytest.mark.filterwarnings("ignore:.*names are not unique")
+def test_repeated_names_are_reported(decomposed):
+    decomposed.var_names = ["Tbce", "Tbce", *decomposed.var_names[2:]]
+    svh.tl.rank_genes(decomposed)
+    with pytest.warns(svh.HodgeWarning, match="'Tbce', stand for several"):
+        assert len(svh.get.ranked_genes(decomposed)) == 200
+    one_dropped = decomposed[:, 1:].copy()
+    decomposed.var_names_make_unique()
+    for adata in (one_dropped, decomposed):
+        with pytest.warns(svh.HodgeWarning, match="'Tbce'.* left out"):
+            assert set(svh.get.ranked_genes(adata)["names"]) == set(decomposed.var_names[2:])
+
+
+@pytest.mark.filterwarnings("ignore:(?!.*scvhodge)")
+def test_a_lazy_object_without_names_is_refused(decomposed, tmp_path):
+    pytest.importorskip("xarray")
+    svh.tl.rank_genes(decomposed)
+    decomposed.write_h5ad(tmp_path / "ranked.h5ad")
+    lazy = anndata.experimental.read_lazy(tmp_path / "ranked.h5ad", load_annotation_index=False)
+    with pytest.raises(svh.StaleResultError, match="load_annotation_index"):
+        svh.get.ranked_genes(lazy)
