@@ -124,7 +124,7 @@ def decompose(domain: Domain, form: ArrayLike, method: Method = "galerkin") -> D
         How to split the gradient in three; all give the same `gradient`, `tangential_curl` and
         `tangential_harmonic`. ``"galerkin"`` is accurate and orthogonal. Of the paper's two,
         ``"saddle"`` is orthogonal but less accurate, and ``"direct"`` is accurate but orthogonal
-        only as the grid is refined. ``"saddle"`` cannot take a metric.
+        only as the grid is refined. Neither of those two can take a metric.
 
     Examples
     --------
@@ -138,6 +138,8 @@ def decompose(domain: Domain, form: ArrayLike, method: Method = "galerkin") -> D
     1.0
     """
     check_choice("method", method, _METHODS)
+    if method != "galerkin":
+        domain._refuse_metric(f"method={method!r}", "Use method='galerkin'.")
     given = domain._form(form, several=True)
     if not np.isfinite(given).all():
         raise InputError("The form holds NaN or infinite values. Make it with `Domain.sample`.")

@@ -4,14 +4,13 @@ With a weight w, the inner product of 1-forms is ⟨a, b⟩ = ∫ aᵀ g⁻¹ b 
 """
 
 from dataclasses import dataclass
-from itertools import combinations, product
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 
 from scvhodge._errors import InputError
-from scvhodge._masks import nearest_marked, numbered
-from scvhodge._types import Bools, Floats, Sparse
+from scvhodge._masks import nearest_marked
+from scvhodge._types import Bools, Floats
 from scvhodge.dec._grid import Grid
 from scvhodge.dec._lattice import ends
 from scvhodge.dec._level_set import GridFunction, real_array
@@ -58,38 +57,10 @@ class Metric:
             factors = np.add(*ends(factors, axis)) / 2
         return np.asarray(factors[cubes])
 
-    def edge_star(self, edges: list[Bools], flat: Floats) -> Sparse:
-        """Return the star of 1-forms, from each axis's supported edges and their flat weights.
-
-        The edges at a vertex span 2ᵈ corners, and each corner adds aᵀ K b / 2ᵈ, where
-        K = w √det g g⁻¹ and the edges are scaled by the roots of their flat weights. Every term
-        is positive semidefinite, and their sum is the flat star when K is the identity.
-        """
-        ndim, counts = len(edges), [int(np.count_nonzero(mask)) for mask in edges]
-        below_and_above = []
-        for axis, mask in enumerate(edges):
-            padding = [(1, 1) if other == axis else (0, 0) for other in range(ndim)]
-            numbers = np.pad(numbered(mask, sum(counts[:axis])), padding, constant_values=-1)
-            below_and_above.append(np.stack(ends(numbers, axis)))
-        touched = np.asarray((np.array(below_and_above) >= 0).any(axis=(0, 1)))
-        at_vertex = np.array(below_and_above)[:, :, touched]  # Axis, side, vertex.
-        tensor = np.linalg.inv(self.matrices[touched]) * self.vertex_factors(touched)[:, None, None]
-
-        diagonal = np.zeros(len(flat))
-        for axis, side in product(range(ndim), (0, 1)):
-            edge = at_vertex[axis, side]
-            diagonal[edge[edge >= 0]] += tensor[edge >= 0, axis, axis] / 2
-        rows, columns, values = [], [], []
-        for a, b in combinations(range(ndim), 2):
-            for first, second in product(at_vertex[a], at_vertex[b]):
-                both = (first >= 0) & (second >= 0)
-                rows.append(first[both])
-                columns.append(second[both])
-                values.append(tensor[both, a, b] / 4)
-        index = np.concatenate(rows), np.concatenate(columns)
-        upper = sparse.csr_array((np.concatenate(values), index), shape=(len(flat),) * 2)
-        roots = sparse.diags_array(np.sqrt(flat))
-        return (roots @ (upper + upper.T + sparse.diags_array(diagonal)) @ roots).tocsr()
+    def edge_tensors(self, vertices: Bools) -> Floats:
+        """Return the matrix w √det g g⁻¹ of the star of 1-forms, at the marked vertices."""
+        inverse = np.linalg.inv(self.matrices[vertices])
+        return np.asarray(inverse * self.vertex_factors(vertices)[:, None, None])
 
 
 def _read(

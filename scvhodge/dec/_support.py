@@ -11,6 +11,7 @@ from scvhodge._masks import label_gaps
 from scvhodge._types import Bools, Boundary, Floats, Sparse
 from scvhodge.dec._complex import Complex
 from scvhodge.dec._cut import fractions
+from scvhodge.dec._edge_star import edge_star, edges_at_vertices
 from scvhodge.dec._grid import Grid
 from scvhodge.dec._lattice import Axes, along, any_corner, ends, incidence, kinds
 from scvhodge.dec._metric import Metric
@@ -101,7 +102,11 @@ class Support(Complex):
     def _build_star(self, degree: int) -> Sparse:
         if self._metric is None or degree != 1:
             return super()._build_star(degree)
-        return self._metric.edge_star(list(self.cells(1).values()), self._flat_weights(1))
+        touched, numbers = edges_at_vertices(list(self.cells(1).values()))
+        slopes = None
+        if self._is_normal:
+            slopes = np.array(np.gradient(self._values))[:, touched].T
+        return edge_star(numbers, self._flat_weights(1), self._metric.edge_tensors(touched), slopes)
 
     def _build_weights(self, degree: int) -> Floats:
         flat = self._flat_weights(degree)

@@ -1,3 +1,4 @@
+import copy
 from itertools import combinations
 
 import numpy as np
@@ -12,7 +13,7 @@ from scvhodge.dec import _solvers
 
 
 @st.composite
-def domains(draw):
+def domains(draw, curved=False):
     """Thresholded noise, from smooth blobs to single voxels, with or without exact zeros."""
     ndim = draw(st.sampled_from([2, 3]))
     shape = tuple(draw(st.integers(4, 26 if ndim == 2 else 10)) for _ in range(ndim))
@@ -23,7 +24,11 @@ def domains(draw):
     values.flat[0] = -1
     values = np.pad(values, 1, constant_values=1)
     grid = dec.Grid((0,) * ndim, draw(st.sampled_from([1e-3, 1.0, 50.0])), values.shape)
-    return dec.Domain(grid, values)
+    if not curved:
+        return dec.Domain(grid, values)
+    roots = rng.normal(size=(*values.shape, ndim, ndim))
+    metric = roots @ roots.swapaxes(-1, -2) + 0.05 * np.eye(ndim)
+    return dec.Domain(grid, values, metric, weight=rng.lognormal(size=values.shape))
 
 
 def random_forms(domain, count):
@@ -48,18 +53,29 @@ def test_operators_form_a_complex_with_the_right_cohomology(domain):
 
 @settings(max_examples=150)
 @given(domains(), st.sampled_from(METHODS))
-def test_parts_add_up_and_are_linear(domain, method):
+def test_parts_are_linear(domain, method):
     a, b = random_forms(domain, 2)
     parts = dec.decompose(domain, [a, b, 2 * a - 3 * b], method)
-    np.testing.assert_allclose(parts.total[0], a, atol=1e-8)
     for name in COMPONENTS:
         first, second, mixed = parts[name]
         assert domain.norm(mixed - 2 * first + 3 * second) <= 1e-6 * domain.norm(a)
 
 
-@settings(max_examples=150)
-@given(domains(), st.sampled_from(["galerkin", "saddle"]))
-def test_parts_are_orthogonal_and_decompose_into_themselves(domain, method):
+@settings(max_examples=60)
+@given(st.one_of(domains(), domains(curved=True)))
+def test_each_sum_has_the_property_that_defines_it(domain):
+    (form,) = random_forms(domain, 1)
+    parts, support = dec.decompose(domain, form), domain.tangential
+    d0, d1, star = support.d(0), support.d(1), support.star(1)
+    np.testing.assert_allclose(parts.gradient + parts.rotation, form, atol=1e-8)
+    potential = parts.potential()[support.vertices]
+    np.testing.assert_allclose(d0 @ potential, parts.gradient, atol=1e-7)
+    sources = np.abs(d0.T @ (star @ form)).max()
+    assert np.abs(d0.T @ (star @ parts.rotation)).max() <= 1e-8 * sources
+    np.testing.assert_allclose(d1 @ parts.tangential_curl, d1 @ form, atol=1e-7)
+
+
+def check_orthogonal_and_idempotent(domain, method):
     (form,) = random_forms(domain, 1)
     parts, size = dec.decompose(domain, form, method), domain.norm(form)
     for a, b in combinations(COMPONENTS, 2):
@@ -69,13 +85,25 @@ def test_parts_are_orthogonal_and_decompose_into_themselves(domain, method):
         assert domain.norm(again[name] - parts[name]) <= 1e-6 * size, name
 
 
+@settings(max_examples=150)
+@given(domains(), st.sampled_from(["galerkin", "saddle"]))
+def test_parts_are_orthogonal_and_decompose_into_themselves(domain, method):
+    check_orthogonal_and_idempotent(domain, method)
+
+
+@settings(max_examples=60)
+@given(domains(curved=True))
+def test_the_same_holds_in_any_metric(domain):
+    check_orthogonal_and_idempotent(domain, "galerkin")
+
+
 @settings(max_examples=30)
-@given(domains())
+@given(st.one_of(domains(), domains(curved=True)))
 def test_multigrid_agrees_with_factorization(domain):
     (form,) = random_forms(domain, 1)
     exact = dec.decompose(domain, form)
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(_solvers.DIRECT_LIMIT, domain.grid.ndim, 0)
-        iterated = dec.decompose(dec.Domain(domain.grid, domain.level_set), form)
+        iterated = dec.decompose(copy.copy(domain), form)
     for name in COMPONENTS:
         assert domain.norm(iterated[name] - exact[name]) <= 1e-7 * domain.norm(form)
