@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from scvhodge._arrays import safe_divide
 from scvhodge._errors import InputError
 from scvhodge._types import Bools, Floats
 from scvhodge.dec import Grid
@@ -65,10 +66,10 @@ def _check_spread(sample: Floats) -> None:
     centred = sample - np.median(sample, axis=0)
     radii = np.linalg.norm(centred, axis=1)
     # Far cells are pulled in, or one of them would make the rest look like a line.
-    directions = centred / np.maximum(radii, np.median(radii))[:, None]
+    directions = safe_divide(centred, np.maximum(radii, np.median(radii))[:, None])
     spread = np.linalg.svd(directions - directions.mean(axis=0), compute_uv=False)
-    if spread[-1] < 1e-4 * spread[0]:
-        shape = "line" if spread[1] < 1e-4 * spread[0] else "plane"
+    if spread[-1] <= 1e-4 * spread[0]:
+        shape = "line" if spread[1] <= 1e-4 * spread[0] else "plane"
         raise InputError(
             f"The cells lie on a {shape}, which leaves no {sample.shape[1]}D region to decompose. "
             "Choose other columns with `dims`, or another `basis`."

@@ -94,7 +94,9 @@ def test_every_output_is_written_and_adds_up(simulation, method):
         assert np.isfinite(layer).all()
         assert layer[inside].any()
         assert not layer[~inside].any()
-    assert shares(simulation).sum() == pytest.approx(1)
+    on_grid = simulation.uns["hodge"]["grid"]
+    energies = np.array([np.square(on_grid[name]).sum() for name in COMPONENTS])
+    np.testing.assert_allclose(shares(simulation), energies / energies.sum(), atol=0.04)
     assert (obs["hodge_pseudotime"].min(), obs["hodge_pseudotime"].max()) == (0, 1)
     assert obs["hodge_pseudotime"].corr(obs["hodge_potential"]) == pytest.approx(-1)
     lineage = obs[obs["true_time"] > 0]
