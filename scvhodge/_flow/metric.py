@@ -15,8 +15,8 @@ from scvhodge._flow.geometry import Geometry, kept_vertices
 from scvhodge._flow.surface import Surface
 from scvhodge._types import Floats
 
-#: The kernel's width in bandwidths. The surface is smooth already, and a full bandwidth would
-#: blur the rim, which costs planted shares 0.02.
+#: The kernel's width in bandwidths. The surface is smooth already, and a wider kernel lets
+#: the pancreas's pseudotimes differ more between embeddings; a narrower one costs planted shares.
 _NARROW = 0.5
 #: The share of the kernel that keeps the full width, to reach across the domain's sparse parts.
 _WIDE_SHARE = 0.05
@@ -50,6 +50,8 @@ def measure(covered: Cover, surface: Surface) -> Measurement:
 
     density = total(np.ones(len(inside))) + _STAND_IN
     field = total(surface.smooth_arrows) / density
+    # An average flattens the field at the rim. Averaging what it missed puts most of that back.
+    field += total(surface.smooth_arrows - raster.at_cells(field)) / density
     overlap = np.maximum(total(surface.overlap) / density, 0)[..., 0]
     typical = surface.inverse_metric[inside].mean(axis=0).ravel()
     inverse = ((total(surface.inverse_metric) + _STAND_IN * typical) / density)[kept]

@@ -16,8 +16,8 @@ from scvhodge._flow.overlap import folded_variance
 from scvhodge._types import Floats, Ints, Sparse
 
 #: The lattice's step in bandwidths. Slopes are noisier than means, so they get a wider kernel.
-#: From 1 to 1.6 planted shares are alike, and the wider end keeps noise out of the layers.
-STEP = 1.4
+#: Narrower, noise leaks into the layers of `datasets.simulate`; wider, the pancreas's order blurs.
+STEP = 1.5
 #: What is added to the metric, as a share of its mean eigenvalue, since a lineage may have no
 #: width at all. It caps the distortion at 20. Six times as much costs planted shares 0.03.
 _RIDGE = 0.005
