@@ -6,13 +6,14 @@ Noise makes them miss it too, but in all directions alike.
 
 import numpy as np
 
-from scvhodge._arrays import safe_divide
 from scvhodge._flow.lattice import Lattice
 from scvhodge._types import Bools, Floats
 
 #: The direction, counted from the one with most variance, that stands for noise. Up to four
 #: states at one place differ only along the three before it.
 _NOISE_RANK = 4
+#: The vertices that are solved at a time, which bounds the memory.
+_BATCH = 64
 
 
 def folded_variance(lattice: Lattice, misses: Floats, inside: Bools) -> Floats:
@@ -27,16 +28,17 @@ def folded_variance(lattice: Lattice, misses: Floats, inside: Bools) -> Floats:
     members = np.split(ordered, np.cumsum(counts)[:-1])
     occupied = np.flatnonzero(counts)
 
-    scatter = np.zeros((n_vertices, width, width))
+    scatter = np.zeros((n_vertices, width * width))
     for vertex in occupied:
         own = misses[members[vertex]]
-        scatter[vertex] = own.T @ own
-    pooling = lattice.pooling[occupied]
-    pooled = safe_divide(pooling @ scatter.reshape(n_vertices, -1), (pooling @ counts)[:, None])
-    variances, directions = np.linalg.eigh(pooled.reshape(-1, width, width))
-    noise = variances[:, -_NOISE_RANK] if width >= _NOISE_RANK else np.zeros(len(occupied))
+        scatter[vertex] = (own.T @ own).ravel()
 
     result = np.zeros(len(inside))
-    for vertex, direction, floor in zip(occupied, directions[:, :, -1], noise, strict=True):
-        result[members[vertex]] = (misses[members[vertex]] @ direction) ** 2 - floor
+    for batch in np.array_split(occupied, len(occupied) // _BATCH + 1):
+        pooling = lattice.pooling[batch]
+        pooled = (pooling @ scatter) / (pooling @ counts)[:, None]
+        variances, directions = np.linalg.eigh(pooled.reshape(-1, width, width))
+        noise = variances[:, -_NOISE_RANK] if width >= _NOISE_RANK else np.zeros(len(batch))
+        for vertex, direction, floor in zip(batch, directions[:, :, -1], noise, strict=True):
+            result[members[vertex]] = (misses[members[vertex]] @ direction) ** 2 - floor
     return result

@@ -24,7 +24,7 @@ _RIDGE = 0.005
 #: Where expression does not vary at all, the metric is this share of its mean over the cells.
 _LEAST_METRIC = 1e-8
 #: The cells whose Jacobians fit in the cache together.
-_BLOCK = 2048
+_BLOCK = 1024
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,10 +14,10 @@ from scvhodge._types import Floats, Ints
 
 T = TypeVar("T")
 
-#: The entries of a block: a megabyte, so that the several steps on it stay in the cache.
-_ENTRIES = 2**18
+#: The entries of a block: few enough that the several steps on it stay in the cache.
+_ENTRIES = 2**16
 #: The blocks that one thread takes at a time, since handing work over has a cost.
-_BATCH = 8
+_BATCH = 32
 
 
 def real_block(block: Matrix, genes: Ints | None = None) -> Floats:

@@ -82,7 +82,7 @@ def _find_frame(layers: Layers, transform: Transform, sample: Ints) -> _Frame:
     states = rows.read_cells(layers.expression, np.sort(sample), layers.genes)
     use_roots = transform == "sqrt" or (transform == "auto" and not (states < 0).any())
     if use_roots:
-        states = roots(states)
+        roots(states, out=states)
     known = np.isfinite(states)
     states[~known] = 0
     centre = safe_divide(states.sum(axis=0, dtype=float), known.sum(axis=0)).astype(states.dtype)

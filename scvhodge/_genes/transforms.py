@@ -16,9 +16,9 @@ TRANSFORMS: tuple[str, ...] = get_args(Transform)
 _OFFSET = 3 / 8
 
 
-def roots(counts: Floats) -> Floats:
+def roots(counts: Floats, out: Floats | None = None) -> Floats:
     """Return x = √(counts + 3/8). A velocity on that scale is the velocity of counts over 2x."""
-    result = np.maximum(counts, 0)
+    result = np.maximum(counts, 0, out=out)
     result += _OFFSET
     return np.sqrt(result, out=result)
 
