@@ -1,7 +1,9 @@
 """Evidence that two pieces of an embedding belong to one lineage, and how their potentials meet."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -16,6 +18,9 @@ _MIN_LINKS = 3
 #: The flow on both sides must cross a gap within 60 degrees, or pieces that merely lie side by side
 #: would be joined, and at this share of its piece's speed, since a slower one is mostly noise.
 _MIN_COSINE, _MIN_SPEED = 0.5, 0.1
+#: One shore must lie this much further through its piece than the other. Two equal lineages that
+#: run side by side for half their length reach 1/2; gaps cut in the pancreas mostly exceed 0.7.
+_MIN_LEAD = 0.6
 #: A vertex is a landmark if it holds this share of the cells that is typical of its piece. On the
 #: sparser rim the field is extrapolated.
 _MIN_FILL = 0.25
@@ -81,20 +86,39 @@ def gap_joins(flow: Flow, cells: Floats, states: States | None) -> Iterator[Join
         stretch = np.sqrt(np.median(np.linalg.eigvalsh(flow.metric()[marks])[:, -1]))
         depth = float(stretch * flow.bandwidth)
         views.insert(0, _View(states.positions[marks], states.velocities[marks], depth))
-    for view in views:
-        for a, b, shores in _facing_shores(view, piece):
+    gaps = [(view, *pair) for view in views for pair in _facing_shores(view, piece)]
+    tests: list[Callable[[_View, tuple[Ints, Ints]], bool]] = [_in_line]
+    if states is not None:
+        tests.append(partial(_end_to_start, piece, potential))
+    for test, (view, a, b, shores) in product(tests, gaps):
+        true_gap, true_flows = views[0].crossing(shores)
+        speeds = np.linalg.norm(true_flows, axis=1)
+        if (speeds > _MIN_SPEED * typical_speed[[a, b]]).all() and test(view, shores):
             gap, flows = view.crossing(shores)
-            steps = flows @ gap
-            least = _MIN_COSINE * np.linalg.norm(flows, axis=1) * np.linalg.norm(gap)
-            in_line = (np.abs(steps) > least).all() and steps.prod() > 0
-            true_gap, true_flows = views[0].crossing(shores)
-            speeds = np.linalg.norm(true_flows, axis=1)
-            if in_line and (speeds > _MIN_SPEED * typical_speed[[a, b]]).all():
-                fall = steps.mean()
-                if view is not views[0]:
-                    fall = np.sign(fall) * speeds.mean() * np.linalg.norm(true_gap)
-                rise = potential[shores[0]].mean() - fall - potential[shores[1]].mean()
-                yield Join(a, b, float(rise), "flow")
+            fall = (flows @ gap).mean()
+            if states is not None:
+                fall = np.sign(fall) * speeds.mean() * np.linalg.norm(true_gap)
+            rise = potential[shores[0]].mean() - fall - potential[shores[1]].mean()
+            yield Join(a, b, float(rise), "flow")
+
+
+def _in_line(view: _View, shores: tuple[Ints, Ints]) -> bool:
+    """Tell whether the flow on both shores points across the gap, the same way."""
+    gap, flows = view.crossing(shores)
+    steps, least = flows @ gap, _MIN_COSINE * np.linalg.norm(flows, axis=1) * np.linalg.norm(gap)
+    return bool((np.abs(steps) > least).all() and steps.prod() > 0)
+
+
+def _end_to_start(piece: Ints, potential: Floats, view: _View, shores: tuple[Ints, Ints]) -> bool:
+    """Tell whether the flow crosses from late in one piece to early in the other.
+
+    In expression a lineage turns so much that its flow seldom points straight across a wide gap.
+    """
+    first, second = (
+        np.mean(potential[piece == piece[shore[0]]] > potential[shore].mean()) for shore in shores
+    )
+    gap, flows = view.crossing(shores)
+    return bool((first - second) * np.sign((flows @ gap).mean()) >= _MIN_LEAD)
 
 
 def _facing_shores(view: _View, piece: Ints) -> list[tuple[int, int, tuple[Ints, Ints]]]:
