@@ -24,3 +24,35 @@ def agreement(phase: ArrayLike, truth: ArrayLike) -> float:
     """Return |mean exp(i(phase - truth))| where there is a truth. No phase counts as a miss."""
     ours, known = np.asarray(phase), np.asarray(truth)
     return float(abs(np.nansum(np.exp(1j * (ours - known)))) / np.isfinite(known).sum())
+
+
+def cycle_removal(simulated: AnnData, layer: str = "hodge_acyclic") -> dict[str, float]:
+    """Compare a layer with the velocity of `datasets.simulate`.
+
+    ``kept`` is the share of the cycle genes' periodic amplitude that is left in the pool.
+    ``lineage`` is the relative change of the lineage genes in the cells of the lineage, and
+    ``everywhere`` that in all cells.
+    """
+    velocity, revised = simulated.layers["velocity"], simulated.layers[layer]
+    phase, kind = simulated.obs["true_phase"].to_numpy(), simulated.var["kind"].to_numpy()
+    pool = np.isfinite(phase)
+
+    def amplitude(values: ArrayLike) -> float:
+        cycling = np.asarray(values)[pool][:, kind == "cycle"]
+        return float(np.abs(np.exp(1j * phase[pool]) @ (cycling - cycling.mean(axis=0))).mean())
+
+    def change(cells: ArrayLike) -> float:
+        before, after = (values[cells][:, kind == "lineage"] for values in (velocity, revised))
+        return float(np.linalg.norm(after - before) / np.linalg.norm(before))
+
+    return {
+        "kept": amplitude(revised) / amplitude(velocity),
+        "lineage": change(~pool),
+        "everywhere": change(slice(None)),
+    }
+
+
+def least_agreement(pseudotimes: ArrayLike) -> float:
+    """Return the lowest rank correlation between any two rows, over the cells that all have."""
+    times = np.asarray(pseudotimes)
+    return float(np.min(spearmanr(times[:, np.isfinite(times).all(axis=0)].T)[0]))

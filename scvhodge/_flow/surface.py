@@ -23,6 +23,8 @@ STEP = 1.5
 _RIDGE = 0.005
 #: Where expression does not vary at all, the metric is this share of its mean over the cells.
 _LEAST_METRIC = 1e-8
+#: A variance below this share of the mean square is rounding.
+_ROUNDING = 1e-10
 #: The cells whose Jacobians fit in the cache together.
 _BLOCK = 1024
 
@@ -81,6 +83,11 @@ class Surface:
 
         centre = np.average(positions, axis=0, weights=lattice.mass)
         variance = squares[inside].mean() - centre @ centre
+        if not variance > _ROUNDING * squares[inside].mean():
+            raise InputError(
+                "Expression is the same in all cells, so it gives no lengths. "
+                "Check `xkey` and `mask_var`."
+            )
         covectors[~inside] = 0
         self.inverse_metric = _invert(metric)
         self.arrows, self.smooth_arrows = np.moveaxis(self.inverse_metric @ covectors, 2, 0)
@@ -119,10 +126,5 @@ class Surface:
 def _invert(metric: Floats) -> Floats:
     ndim = metric.shape[-1]
     scale = np.einsum("naa->n", metric) / ndim
-    if not scale.any():
-        raise InputError(
-            "Expression is the same all over the embedding, so it gives no lengths. "
-            "Check `xkey` and `mask_var`."
-        )
     ridge = _RIDGE * scale + _LEAST_METRIC * scale.mean()
     return np.linalg.inv(metric + ridge[:, None, None] * np.eye(ndim))
