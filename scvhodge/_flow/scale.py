@@ -11,19 +11,37 @@ from scvhodge._errors import InputError
 from scvhodge._types import Bools, Floats
 from scvhodge.dec import Grid
 
-#: The fewest cells, at distinct places, that can be decomposed.
+#: The fewest cells, at distinct places, that can be decomposed: four to a kernel, five kernels.
 MIN_CELLS = 20
-#: The fewest cells that make a piece of their own.
+#: The fewest cells that make a piece of their own. Fewer cannot fix a local plane in 3D.
 MIN_PIECE = 5
 #: The most vertices of a grid, by dimension, when chosen for the user and when asked for.
 AUTO_VERTICES = {2: 1024**2, 3: 128**3}
 MAX_VERTICES = {2: 2048**2, 3: 200**3}
 
-#: Grid steps in a bandwidth, as far as the resolution stays in its range, and the fewest ever.
-_STEPS, _MIN_STEPS = {2: 2.5, 3: 1.5}, 1.5
-_RESOLUTIONS = {2: (48, 128), 3: (24, 64)}
-_MARGIN = 3.5  # In bandwidths, round the outermost cells.
+#: Grid steps in a bandwidth, by dimension. The field holds no finer detail, and 3D is dearer.
+_STEPS = {2: 2.5, 3: 1.5}
+#: The range of an automatic resolution: enough to draw, and quick to solve. It gives way where a
+#: bandwidth would get fewer than `_MIN_STEPS`, since binning would then be most of the smoothing.
+_RESOLUTIONS, _MIN_STEPS = {2: (48, 128), 3: (24, 64)}, 1.5
+#: The room round the outermost cells, in bandwidths, which holds the outline at its lowest level.
+_MARGIN = 3.5
+#: The cells from which the bandwidth is estimated, and how many of them are asked for their
+#: neighbours. They bound its cost for any number of cells.
 _SAMPLE, _QUERIES = 8192, 384
+#: For this share of the cells, the bandwidth is at least `_REACH` times the distance within which
+#: they find a piece's worth of neighbours. With less, a sparse branch would fall into specks.
+_CONNECTED, _REACH = 0.95, 0.8
+#: Sparse cells widen the bandwidth by at most this factor, or they would blur all the others.
+_MOST_WIDENING = 6
+#: A cloud thinner than this share of its length is a line or a plane up to rounding in float32.
+_FLAT = 1e-4
+#: The share of cells at each end of an axis that does not count towards the bulk's extent.
+_TRIM = 0.02
+#: A far cell is alone without a piece's worth of others within this many bandwidths.
+_ALONE = 3
+#: No side of a grid counts as less than this share of the longest, since each needs a few steps.
+_THINNEST = 0.02
 
 
 def subsample(points: NDArray[Any], size: int = _SAMPLE) -> NDArray[Any]:
@@ -52,8 +70,8 @@ def choose_bandwidth(points: Floats) -> float:
     distances = KDTree(sample, balanced_tree=False).query(asked, k=k + 1)[0]
     wide, close = np.sort(distances * (ranks / k) ** (1 / ndim), axis=0).T
     typical = wide[_QUERIES // 4 : -_QUERIES // 4].mean()
-    sparse = np.quantile(close, min(0.95, 1 - MIN_PIECE / len(sample)), method="lower")
-    return float(np.clip(0.8 * sparse, typical, 6 * typical))
+    sparse = np.quantile(close, min(_CONNECTED, 1 - MIN_PIECE / len(sample)), method="lower")
+    return float(np.clip(_REACH * sparse, typical, _MOST_WIDENING * typical))
 
 
 def _check_spread(sample: Floats) -> None:
@@ -68,8 +86,8 @@ def _check_spread(sample: Floats) -> None:
     # Far cells are pulled in, or one of them would make the rest look like a line.
     directions = safe_divide(centred, np.maximum(radii, np.median(radii))[:, None])
     spread = np.linalg.svd(directions - directions.mean(axis=0), compute_uv=False)
-    if spread[-1] <= 1e-4 * spread[0]:
-        shape = "line" if spread[1] <= 1e-4 * spread[0] else "plane"
+    if spread[-1] <= _FLAT * spread[0]:
+        shape = "line" if spread[1] <= _FLAT * spread[0] else "plane"
         raise InputError(
             f"The cells lie on a {shape}, which leaves no {sample.shape[1]}D region to decompose. "
             "Choose other columns with `dims`, or another `basis`."
@@ -88,7 +106,7 @@ def far_cells(points: Floats, bandwidth: float, coverage: float) -> Bools:
     grid would have to be coarsened for it.
     """
     sample = np.sort(subsample(points), axis=0)
-    trim = max(len(sample) // 50, MIN_PIECE - 1)
+    trim = max(int(_TRIM * len(sample)), MIN_PIECE - 1)
     low, high = sample[trim], sample[-1 - trim]
     reach = (high - low).max() / 2 + 2 * bandwidth
     far = np.zeros(len(points), dtype=bool)
@@ -97,7 +115,7 @@ def far_cells(points: Floats, bandwidth: float, coverage: float) -> Bools:
     if far.any():
         beyond = np.flatnonzero(far)
         nearest = KDTree(points[beyond]).query(points[beyond], k=[MIN_PIECE])[0][:, 0]
-        far[beyond[nearest <= 3 * bandwidth]] = False
+        far[beyond[nearest <= _ALONE * bandwidth]] = False
         low, high = bounds(points[~far])
         spare = len(beyond) <= (1 - coverage) * len(points)
         if spare and _auto_resolution(high - low, bandwidth)[1]:
@@ -110,8 +128,7 @@ def _auto_resolution(extent: Floats, bandwidth: float) -> tuple[int, bool]:
     ndim, sides = len(extent), extent + 2 * _MARGIN * bandwidth
     length = sides.max() / bandwidth
     wanted = max(np.clip(length * _STEPS[ndim], *_RESOLUTIONS[ndim]), length * _MIN_STEPS) + 1
-    # No side gets fewer than a few steps, however thin it is.
-    shares = np.maximum(sides / sides.max(), 0.02)
+    shares = np.maximum(sides / sides.max(), _THINNEST)
     most = (AUTO_VERTICES[ndim] / shares.prod()) ** (1 / ndim)
     return int(min(wanted, most)), bool(wanted > most)
 

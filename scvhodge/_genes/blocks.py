@@ -28,7 +28,9 @@ T = TypeVar("T")
 #: A function that is applied to each entry of a block.
 Scale: TypeAlias = Callable[[Matrix], Matrix]
 
+#: The entries that are read at a time, which bounds memory, and those that fit in the cache.
 _BLOCK_ENTRIES, _CACHE_ENTRIES = 2**24, 2**16
+#: These passes are bound by memory, so more threads than this would only hold more blocks.
 _THREADS = min(os.cpu_count() or 1, 4)
 
 

@@ -21,7 +21,7 @@ from scvhodge._types import Bools, Floats, Ints
 SAMPLE = 1500
 #: The number of axes, which is scVelo's default for its neighbours.
 _AXES = 30
-#: The spare axes and the rounds of the subspace iteration. More change shares by under 0.001.
+#: The spare axes and the rounds of the subspace iteration. These are its authors' advice.
 _SPARE_AXES, _ROUNDS = 10, 3
 
 
