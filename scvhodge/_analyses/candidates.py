@@ -31,7 +31,7 @@ _NOVELTY, _OVER_GRAIN = 0.12, 0.7
 _FAINT = 0.3
 #: The most candidates that fail, of each kind, before the search stops.
 _MAX_FAILED = 8
-#: A tip's branch reaches at most this far down from it.
+#: A tip's branch reaches this far down from it.
 _BRANCH = 0.3
 #: A branch leads on if it has an exit that is this much later than its top. Velocities often run
 #: sideways from one end into the next, so for a top this far from the root, this share of the way
@@ -94,13 +94,17 @@ class Search:
         return [candidate for candidate in found if candidate is not None]
 
     def _tip(self, top: int, prominence: float) -> Candidate | None:
-        above = self._height > self._height[top] - min(prominence, _BRANCH) + 1e-9
-        branch = region(above, self._links, top)
+        below = self._height[top] - self._height + 1e-9  # The margin keeps out the pass itself.
+        whole = region(below < prominence, self._links, top)
+        if self._patches.size[whole].sum() < MIN_CELLS:
+            return None
         distances = self._skeleton.distances(top)
         if self._skeleton.offset(distances) < _OFFSET and prominence < _DEEP:
             return None
-        if self._patches.size[branch].sum() < MIN_CELLS and prominence < _DEEP:
-            return None
+        # Where the last cells are sparse, the branch reaches as far down as it takes to hold some.
+        cells = np.cumsum(self._patches.size[whole][np.argsort(below[whole])])
+        enough = np.sort(below[whole])[np.argmax(cells >= MIN_CELLS)]
+        branch = region(whole & (below <= max(_BRANCH, enough)), self._links, top)
         return self._judge(top, branch, distances, prominence, float(self._skeleton.novelty(top)))
 
     def _states(self) -> Iterator[Candidate]:
