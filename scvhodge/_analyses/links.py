@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse import csgraph
+from scipy.spatial import KDTree
 
 from scvhodge._analyses.patches import Patches
 from scvhodge._arrays import safe_divide
@@ -15,6 +16,9 @@ _STRONG = 0.03
 #: A neighbour graph describes this embedding if at least this share of its links lie within
 #: `_NEAR` steps. Any UMAP or t-SNE of the graph has far more.
 _LOCAL, _NEAR = 0.8, 4
+#: Patches within this many steps, a little over a diagonal, are linked by this share of their
+#: cells, which is about what diagonal neighbours share.
+_BESIDE, _FAINT = 1.6, 0.03
 #: A gap that the flow does not cross in line counts as at most this many times as wide.
 _DETOUR = 20
 #: A gap counts twice as wide if it lands this far in pseudotime past the start of the later part.
@@ -29,11 +33,11 @@ def link(patches: Patches, graph: Sparse | None) -> Sparse:
 
     `graph` has the neighbours of the sampled cells among all cells. Where there is one it decides,
     since it knows of branches that are drawn touching, or torn apart. Otherwise patches are linked
-    by the cells that they share.
+    by the cells that they share, or by lying side by side.
     """
     shares = patches.membership[patches.sample]
     weighted = (sparse.diags_array(patches.stands_for) @ shares).T
-    touching = _within_groups(weighted @ shares, patches.group)
+    touching = _within_groups(weighted @ shares + _adjacent(patches), patches.group)
     neighbours = sparse.csr_array(touching.shape)
     if graph is not None:
         neighbours = _within_groups(weighted @ (graph @ patches.membership), patches.group)
@@ -56,6 +60,15 @@ def lengths(patches: Patches, first: Ints, second: Ints) -> Floats:
     drawn = np.linalg.norm(steps, axis=1)
     kept = np.minimum(safe_divide(_NEAR * patches.step, drawn), 1)
     return np.asarray(kept * np.sqrt((steps * lower(metric, steps)).sum(axis=1)))
+
+
+def _adjacent(patches: Patches) -> Sparse:
+    """Link patches that lie side by side, since sparse ones may share no cell by chance."""
+    first, second = (
+        KDTree(patches.centre).query_pairs(_BESIDE * patches.step, output_type="ndarray").T
+    )
+    strength = _FAINT * np.minimum(patches.size[first], patches.size[second])
+    return sparse.csr_array((strength, (first, second)), shape=(len(patches), len(patches)))
 
 
 def _connects_groups(links: Sparse, patches: Patches) -> bool:
