@@ -10,20 +10,24 @@ import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, SubplotParams
+from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.text import Text
 from numpy.typing import NDArray
 
 from scvhodge._errors import InputError
 from scvhodge._store.result import Result
-from scvhodge.pl._frame import Frame
+from scvhodge.pl._frame import Frame, inches, panel_inches
 from scvhodge.pl._style import Style
-from scvhodge.pl._text import literal, wrapped
+from scvhodge.pl._text import LETTER, literal, wrapped
 
 #: Font sizes, relative to Matplotlib's and scanpy's setting.
 LABEL, SMALL = "medium", "small"
 #: The panels in a row, as in scanpy.
 _COLUMNS = 4
+#: The share of a panel's width that a text may take, which leaves room for a colour bar, and the
+#: smallest font that it shrinks to.
+_TEXT_SHARE, _SMALLEST = 0.75, 7
 
 
 def aspect(result: Result) -> float:
@@ -38,9 +42,10 @@ def map_axes(result: Result, figure: Figure, place: Any = 111) -> Axes:
 
 def new_figure(width: float, height: float) -> Figure:
     """Open a figure, with its size in inches."""
+    figure = plt.figure(figsize=(width, height), layout="constrained")
     # Lines are spaced before the layout is settled, so panels start at about their final size.
-    margins = SubplotParams(left=0.02, right=0.98, bottom=0.02, top=0.95, wspace=0.03, hspace=0.1)
-    return plt.figure(figsize=(width, height), layout="constrained", subplotpars=margins)
+    figure.subplotpars.update(left=0.02, right=0.98, bottom=0.02, top=0.95, wspace=0.03, hspace=0.1)
+    return figure
 
 
 def preferred_size() -> tuple[float, float] | None:
@@ -86,17 +91,31 @@ def chart_axes(ax: Axes | None, width: float, height: float, style: Style | None
         ax = new_figure(*size).add_subplot()
     else:
         (ax,) = given_axes(ax, 1, style)
+    style_chart(ax, style)
+    return ax
+
+
+def style_chart(ax: Axes, style: Style) -> None:
+    """Give a chart the look that all of them have."""
     ax.spines[["top", "right"]].set_visible(bool(style.frameon))
     ax.tick_params(labelsize=SMALL)
     ax.grid(False)
-    return ax
 
 
 def title(ax: Axes, text: str, size: float | str | None = None) -> None:
     """Title a panel."""
     # No panel has ticks on top, so Matplotlib is spared its slow search for a free height.
-    literal(ax.set_title(text, fontsize=size or mpl.rcParams["axes.titlesize"], y=1))
-    ax.title.set_y(1)  # 3D Axes have lowered it into the picture.
+    heading = ax.set_title(text, fontsize=size or mpl.rcParams["axes.titlesize"], y=1)
+    heading.set_y(1)  # 3D Axes have lowered it into the picture.
+    literal(heading)
+    _shrink_to_fit(heading, ax)
+
+
+def _shrink_to_fit(text: Text, ax: Axes) -> None:
+    width = inches(text.get_window_extent(), ax.figure.dpi)[0]
+    room, points = _TEXT_SHARE * panel_inches(ax)[0], float(text.get_fontsize())
+    if width > room and points > _SMALLEST:
+        text.set_fontsize(max(points * room / width, _SMALLEST))
 
 
 def titles(style: Style, defaults: Sequence[str], heading: str = "") -> tuple[list[str], str]:
@@ -119,7 +138,7 @@ def retitle(axes: Sequence[Axes], style: Style, heading: str = "") -> None:
     texts, heading = titles(style, [ax.get_title() for ax in axes], heading)
     for ax, text in zip(axes, texts, strict=True):
         if text != ax.get_title():
-            title(ax, text, ax.title.get_fontsize())
+            title(ax, text)
     if heading:
         literal(axes[0].figure.suptitle(heading))
 
@@ -128,7 +147,9 @@ def note(ax: Axes, text: str) -> None:
     """Write across the middle of a panel."""
     box = {"facecolor": "white", "alpha": 0.8, "edgecolor": "none"}
     options: Any = {"ha": "center", "va": "center", "fontsize": SMALL, "color": "0.3", "bbox": box}
-    Axes.text(ax, 0.5, 0.5, text, transform=ax.transAxes, zorder=10, in_layout=False, **options)
+    drawn = Axes.text(ax, 0.5, 0.5, text, transform=ax.transAxes, zorder=10, **options)
+    drawn.set_in_layout(False)
+    _shrink_to_fit(drawn, ax)
 
 
 def name_rows(ax: Axes, names: Sequence[str], size: float | str = SMALL) -> None:
@@ -142,7 +163,7 @@ def room_for_rows(names: Sequence[str], row: float = 0.3) -> tuple[float, float]
     """Return about the width and the height, in inches, that the rows of `name_rows` need."""
     lines = [wrapped(name).split("\n") for name in names] or [[""]]
     letter = mpl.rcParams["font.size"] / 72
-    width = 0.5 * letter * max(len(line) for name in lines for line in name)
+    width = LETTER * letter * max(len(line) for name in lines for line in name)
     return width, len(lines) * max(row, 1.1 * letter * max(map(len, lines)))
 
 

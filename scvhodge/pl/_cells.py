@@ -1,9 +1,11 @@
 """Drawing cells in their colours, and explaining the colours."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.legend import Legend
@@ -15,7 +17,7 @@ from scvhodge._store.inputs import obs_column
 from scvhodge._store.result import Result
 from scvhodge._types import Floats, Ints
 from scvhodge.pl import _canvas, _legends
-from scvhodge.pl._colouring import Colouring, colourings
+from scvhodge.pl._colouring import GREY, Colouring, colourings
 from scvhodge.pl._colours import Colour, label_colours, spread_colours
 from scvhodge.pl._legends import dot
 from scvhodge.pl._style import Style
@@ -27,6 +29,8 @@ __all__ = ["Cells", "dot", "palette", "spread_colours"]
 MAX_CELLS = 50_000
 #: Past this many categories, nobody can match colours to a legend, so it has to be asked for.
 _MAX_LEGEND = 60
+#: Past this many categories, names on the cells are written smaller.
+_CROWDED = 20
 #: In square points: what the dots of a usual panel add up to, and a dot's least and most area.
 _INK, _AREAS = 50_000, (0.6, 40)
 
@@ -38,10 +42,13 @@ def palette(result: Result, column: str, given: Any = None) -> dict[str, Colour]
 
 
 class Cells:
-    """The cells of a result in one colouring."""
+    """The cells of a result in one colouring, in the embedding or at other `points`."""
 
-    def __init__(self, result: Result, colouring: Colouring, style: Style) -> None:
-        self.points, self.colouring, self.style = result.points, colouring, style
+    def __init__(
+        self, result: Result, colouring: Colouring, style: Style, points: Floats | None = None
+    ) -> None:
+        self.points = result.points if points is None else points
+        self.colouring, self.style = colouring, style
         self.areas: Floats | None = None
         if np.iterable(style.size):
             self.areas = _read_areas(result, style.size)
@@ -75,6 +82,8 @@ class Cells:
         if area is None:
             area = scale**2 * np.clip(_INK / max(len(plain) + len(coloured), 1), *_AREAS)
         options: dict[str, Any] = {"linewidths": 0, "rasterized": True, "zorder": 1}
+        if not len(coloured) and colouring.plain == GREY:
+            alpha = min(2 * alpha, 1)  # Pale grey would hardly show, and hides no lines.
         options["alpha"] = alpha if style.alpha is None else style.alpha
         if ax.name == "3d":
             options["depthshade"] = False
@@ -101,33 +110,52 @@ class Cells:
         return {name: np.median(self.points[m], axis=0) for name, m in members.items() if len(m)}
 
     def explain(
-        self, axes: list[Axes], *, sized: bool = True, foot: bool = False, label: bool = True
+        self,
+        axes: list[Axes],
+        *,
+        sized: bool = True,
+        foot: bool = False,
+        label: bool = True,
+        extra: dict[str, Artist] | None = None,
     ) -> list[Legend]:
-        """Add a colour bar or a legend to a row of panels. See `_legends.add_legend`."""
-        colouring, place = self.colouring, self.style.legend_loc
-        if colouring.scale is not None:
-            bar = axes[0].figure.colorbar(colouring.scale, ax=axes, shrink=0.6, aspect=22, pad=0.02)
-            bar.set_label(colouring.label if label else "", fontsize=_canvas.SMALL)
-            literal(bar.ax.yaxis.label)
-            bar.ax.tick_params(labelsize=_canvas.SMALL)
-            if colouring.is_phase:
-                bar.set_ticks(list(PHASE_TICKS.values()), labels=list(PHASE_TICKS))
-        elif place == "on data":
-            size = self.style.legend_fontsize
-            if size is None and len(colouring.categories) > _MAX_LEGEND / 3:
-                size = "x-small"
-            for name, centre in self.centres().items():
-                for ax in axes:
-                    _legends.name_place(ax, centre, name, size)
-        elif place == "auto" and len(colouring.categories) > _MAX_LEGEND:
+        """Add a colour bar or a legend to a row of panels, as `_legends.add_legend` does.
+
+        The legend begins with the `extra` entries. Without `label` the colour bar has no name.
+        """
+        categories, place = self.colouring.categories, self.style.legend_loc
+        self._add_colour_bar(axes, label=label)
+        if place == "on data":
+            self._name_categories(axes)
+            return []
+        if place == "auto" and len(categories) > _MAX_LEGEND:
             _report.logger.warning(
                 "%d categories are too many for a legend. Pass `groups` or `legend_loc`.",
-                len(colouring.categories),
+                len(categories),
             )
-        else:
-            entries = {name: dot(colour) for name, colour in colouring.categories.items()}
-            return _legends.add_legend(axes[-1], entries, self.style, sized=sized, foot=foot)
-        return []
+            categories = {}
+        style = self.style
+        if self.colouring.scale is not None and place == "auto":
+            style = replace(style, legend_loc="best")  # The colour bar has the margin.
+        entries = (extra or {}) | {name: dot(colour) for name, colour in categories.items()}
+        return _legends.add_legend(axes[-1], entries, style, sized=sized, foot=foot)
+
+    def _add_colour_bar(self, axes: list[Axes], *, label: bool) -> None:
+        colouring = self.colouring
+        if colouring.scale is None:
+            return
+        bar = axes[0].figure.colorbar(colouring.scale, ax=axes, shrink=0.6, aspect=22, pad=0.02)
+        bar.set_label(colouring.unit or (colouring.label if label else ""), fontsize=_canvas.SMALL)
+        literal(bar.ax.yaxis.label)
+        bar.ax.tick_params(labelsize=_canvas.SMALL)
+        if colouring.is_phase:
+            bar.set_ticks(list(PHASE_TICKS.values()), labels=list(PHASE_TICKS))
+
+    def _name_categories(self, axes: list[Axes]) -> None:
+        centres = self.centres()
+        size = self.style.legend_fontsize or ("x-small" if len(centres) > _CROWDED else None)
+        for ax in axes:
+            for name, centre in centres.items():
+                _legends.name_place(ax, centre, name, size)
 
 
 def _read_areas(result: Result, size: Any) -> Floats:

@@ -35,7 +35,9 @@ class Variable:
     values: pd.Series
     name: str = ""  # Of the column or the gene. It finds stored colours, and picks a colour map.
     label: str = ""  # What the figure calls it.
+    unit: str = ""  # What the colour bar says in its place.
     span: tuple[float, float] | None = None  # The numbers' natural range, if they have one.
+    colours: dict[str, Colour] | None = None  # The labels' colours, if they are not in `uns`.
     is_gene: bool = False
 
 
@@ -44,6 +46,7 @@ class Colouring:
     """The cells' colours in one panel: by category, by number, or all alike."""
 
     label: str = ""
+    unit: str = ""
     plain: Colour = GREY  # For cells with neither a category nor a number.
     categories: dict[str, Colour] = field(default_factory=dict)
     codes: Ints | None = None  # Each cell's place in `categories`, or -1.
@@ -64,9 +67,17 @@ def own_column(result: Result, name: str, label: str) -> Variable:
 
 
 def colourings(
-    result: Result, color: Any, style: Style, extra: Sequence[Variable] = ()
+    result: Result,
+    color: Any,
+    style: Style,
+    *,
+    extra: Sequence[Variable] = (),
+    used: Sequence[str] = (),
 ) -> list[Colouring]:
-    """Return the colours of each panel that `color` asks for, and then of the `extra` ones."""
+    """Return the colours of each panel that `color` asks for, and then of the `extra` ones.
+
+    It warns of arguments that have no effect on them, except those that the plot has `used` itself.
+    """
     genes = GeneSource(result, style.layer, style.use_raw, style.gene_symbols)
     entries = [] if color is None and extra else _entries(result, genes, color)
     variables = [*(_variable(result, genes, entry) for entry in entries), *extra]
@@ -79,13 +90,17 @@ def colourings(
             panels.append(_by_label(result, variable, style))
         else:
             panels.append(_by_number(variable, style, limits))
+
+    def warn_unused(names: Sequence[str], reason: str) -> None:
+        style.warn_unused([name for name in names if name not in used], reason)
+
     if not any(isinstance(variable, Variable) and variable.is_gene for variable in variables):
-        style.warn_unused(GENES, "`color` names no gene")
+        warn_unused(GENES, "`color` names no gene")
     if all(panel.scale is None for panel in panels):
-        style.warn_unused(("cmap", "vmin", "vmax"), "the cells are not coloured by numbers")
+        warn_unused(("cmap", "vmin", "vmax"), "the cells are not coloured by numbers")
     if all(panel.codes is None for panel in panels):
         legend = () if style.legend_loc in ("none", "right margin") else LEGEND
-        style.warn_unused(("groups", "palette", *legend), "the cells are not coloured by category")
+        warn_unused(("groups", "palette", *legend), "the cells are not coloured by category")
     else:
         check_categories(style, [name for panel in panels for name in panel.categories])
     return [_keep_groups(panel, style) for panel in panels]
@@ -172,7 +187,8 @@ def _holds_labels(result: Result, variable: Variable, style: Style, *, alone: bo
 
 def _by_label(result: Result, variable: Variable, style: Style) -> Colouring:
     labels = as_labels(variable.values)
-    names, stored = list(labels.categories), stored_colours(result.adata, variable.name)
+    names = list(labels.categories)
+    stored = variable.colours or stored_colours(result.adata, variable.name)
     if all(name[:1] == "#" and _colours.is_colour_name(name) for name in names):
         stored = stored or names  # A colour for each cell, as scVelo takes it.
     colours = _colours.label_colours(names, stored, style.palette)
@@ -183,7 +199,7 @@ def _by_number(variable: Variable, style: Style, limits: tuple[Any, Any]) -> Col
     values = variable.values.to_numpy(dtype=float, na_value=np.nan)
     scale = _colours.number_scale(variable.name, values, style.cmap, limits, variable.span)
     is_phase = _colours.is_phase(variable.name, values) and scale.get_clim() == (0, 2 * np.pi)
-    return Colouring(variable.label, values=values, scale=scale, is_phase=is_phase)
+    return Colouring(variable.label, variable.unit, values=values, scale=scale, is_phase=is_phase)
 
 
 def chosen_groups(style: Style, names: Sequence[str]) -> list[str]:

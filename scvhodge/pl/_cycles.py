@@ -77,8 +77,8 @@ def cycles(
         for number in best.index:
             if (cells := codes == number).any():
                 unconfirmed.append((f"{number}: unconfirmed", cells))
-        title += f"\n{len(unconfirmed)} of {len(failed)} unconfirmed candidates"
         if len(best):
+            title += f"\n{len(unconfirmed)} of {len(failed)} unconfirmed candidates"
             title += f", best support {best['support'].iloc[0]:.1f}"
     outlines = [_region(frame, cells) for _, cells in unconfirmed]
     region = np.min([region, *outlines], axis=0)

@@ -90,11 +90,19 @@ def decomposition(
                 _draw_flow(ax, frame, name, style)
                 _canvas.title(ax, _title(frame, name), _canvas.LABEL if size < 1 else None)
                 axes.append(ax)
+            _match_titles(axes[-len(row) :])
         top_row = axes[first : first + across]
         legends += cells.explain(top_row, sized=style.figsize is not None, foot=len(blocks) == 1)
     _canvas.retitle(axes, style)
     _legends.make_room(legends)
     return _canvas.finish_all(axes, show)
+
+
+def _match_titles(row: list[Axes]) -> None:
+    """Give a row's titles one size, which is that of the one that had to shrink most."""
+    smallest = min(ax.title.get_fontsize() for ax in row)
+    for ax in row:
+        ax.title.set_fontsize(smallest)
 
 
 def _rows(components: Sequence[str] | None, ncols: int | None) -> list[list[str]]:

@@ -23,6 +23,9 @@ _ROUNDING = 0.35
 _NEIGHBOUR = 5
 #: Cells are stragglers, and do not widen the footprint, below this share of the density nearby.
 _STRAGGLING = 0.15
+#: The bandwidth counts as at least this share of the picture. That of very many cells is so
+#: narrow that the outline would be ragged.
+_FINEST = 0.025
 _SAMPLE, _QUERIES = 50_000, 500
 
 
@@ -35,7 +38,8 @@ def footprint(flow: Flow, points: Floats, *, whole: bool) -> Floats:
     if not len(points):
         return np.ones(grid.shape)
     points = subsample(points, _SAMPLE)
-    width = max(flow.bandwidth, _neighbour_distance(points)) / grid.spacing
+    finest = _FINEST * np.ptp(points, axis=0).max()
+    width = max(flow.bandwidth, _neighbour_distance(points), finest) / grid.spacing
     nearest = np.rint((points - grid.origin) / grid.spacing).astype(int)
     vertices = tuple(np.clip(nearest, 0, np.array(grid.shape) - 1).T)
     counts = np.zeros(grid.shape)

@@ -22,7 +22,7 @@ _MARGIN = 0.015
 #: The flattest and the tallest panel, as height over width.
 _ASPECTS = 0.35, 1.4
 #: Dots and lines are sized for a usual panel, which has the area of a square of these inches.
-_USUAL_SIDE = 2.7
+_USUAL_SIDE = 3.2
 _SCALES = 0.45, 1.3
 #: The squares of coordinates beyond this would overflow.
 _HUGE = 1e100
@@ -45,7 +45,7 @@ class Frame:
     def __init__(self, result: Result, *, whole_domain: bool = False) -> None:
         self.result, self.flow = result, result.flow
         self.ndim = self.flow.grid.ndim
-        self.is_subset = False
+        self.is_subset = result.is_subset
         self._whole_domain = whole_domain
 
     @cached_property

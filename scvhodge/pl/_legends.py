@@ -17,16 +17,16 @@ from scvhodge._types import Floats
 from scvhodge.pl import _canvas
 from scvhodge.pl._frame import inches, panel_inches
 from scvhodge.pl._style import Style
-from scvhodge.pl._text import literal, wrapped
+from scvhodge.pl._text import LETTER, literal, wrapped
 
 #: The most names in a column beside a panel, if the figure can grow.
 _ROWS = 20
-#: The most of a panel's width that a legend takes if it cannot. At the foot it gets half as much.
-_SHARE = 0.5
+#: If it cannot: the share of the room that a legend should keep to, and the most that it may take.
+_SHARES = 0.35, 0.5
 #: What is tried in turn until a legend fits: a factor on the font, and the letters in a line.
 _ATTEMPTS = ((0.9, 60), (0.9, 30), (0.7, 30))
-#: In sizes of the font: a letter's width, a marker's with its padding, and a row's height.
-_LETTER, _MARKER, _ROW = 0.56, 2.4, 1.55
+#: In sizes of the font: a marker's width with its padding, and a row's height.
+_MARKER, _ROW = 2.4, 1.55
 _COMPACT = {"handletextpad": 0.3, "handlelength": 1, "columnspacing": 1, "labelspacing": 0.35}
 
 
@@ -34,7 +34,7 @@ class _Layout(NamedTuple):
     names: list[str]
     points: float
     columns: int
-    fits: bool
+    share: float
 
 
 def dot(colour: Any, marker: str = "o") -> Artist:
@@ -68,7 +68,8 @@ def add_legend(
         return _Layout(names, points, *_columns(names, room * 72 / points, foot=foot, grows=grows))
 
     attempts = [arrange(*attempt, grows=False) for attempt in _ATTEMPTS]
-    fitting = [attempt for attempt in attempts if attempt.fits and (sized or is_inside)]
+    limits = _SHARES if sized or is_inside else ()
+    fitting = [attempt for limit in limits for attempt in attempts if attempt.share <= limit]
     layout = fitting[0] if fitting else arrange(*_ATTEMPTS[0], grows=not is_inside)
 
     options: dict[str, Any] = {"ncols": layout.columns, "fontsize": layout.points, **_COMPACT}
@@ -83,17 +84,17 @@ def add_legend(
     return [] if fitting or is_inside else [box]
 
 
-def _columns(names: list[str], room: Floats, *, foot: bool, grows: bool) -> tuple[int, bool]:
-    """Return a legend's columns, and whether it fits a room that is measured in font sizes."""
+def _columns(names: list[str], room: Floats, *, foot: bool, grows: bool) -> tuple[int, float]:
+    """Return a legend's columns, and its share of a room that is measured in font sizes."""
     lines = [name.split("\n") for name in names]
-    widths = [_MARKER + _LETTER * max(map(len, name)) for name in lines]
+    widths = [_MARKER + LETTER * max(map(len, name)) for name in lines]
     height = _ROW * sum(map(len, lines))
     if foot:
         columns = len(names) if sum(widths) <= room[0] else max(int(room[0] / max(widths)), 1)
-        return columns, max(widths) <= room[0] and height / columns <= _SHARE * room[1] / 2
+        return columns, height / columns / room[1] if max(widths) <= room[0] else np.inf
     tallest = max(0.9 * room[1], _ROWS * _ROW if grows else 0)
     columns = min(int(np.ceil(height / tallest)), len(names))
-    return columns, columns * max(widths) <= _SHARE * room[0]
+    return columns, columns * max(widths) / room[0]
 
 
 def make_room(legends: Sequence[Legend]) -> None:

@@ -17,7 +17,7 @@ from scvhodge.pl._style import Style
 #: What a plot of cells returns: its only Axes, an array of several, or None once it is shown.
 Drawn: TypeAlias = Axes | NDArray[np.object_] | None
 
-#: In inches: the width of a lone panel and of one among several, and the room for a title.
+#: In inches: the longer side of a lone panel and of one among several, and the room for a title.
 _LONE, _SEVERAL, TITLE_ROOM = 5.4, 4.2, 0.4
 #: In inches: the width of a colour bar, and the least height of a chart.
 _COLOUR_BAR, _CHART_HEIGHT = 0.8, 3.2
@@ -36,15 +36,18 @@ def draw_panels(
 ) -> Drawn:
     """Draw the cells in each colouring at a default `alpha`, and call `overlay` on each panel.
 
-    A lone panel gets the `title`. Several are named after their colourings, under that heading.
+    A lone panel gets the `title`. Otherwise they are named after their colourings, under it.
     """
     cells, alone = [Cells(frame.result, panel, style) for panel in panels], len(panels) == 1
-    names = [title] if alone else [panel.label for panel in panels]
+    names = [title] if alone and title else [panel.label for panel in panels]
     _canvas.titles(style, names)  # A wrong `title` is refused before a figure is opened.
     if ax is None:
-        width = _LONE if alone else _SEVERAL
+        width = (_LONE if alone else _SEVERAL) / max(frame.aspect, 1)
         bars = _COLOUR_BAR * any(panel.scale is not None for panel in panels)
-        size = (width + bars, width * frame.aspect + TITLE_ROOM * (1 if alone else 1.8))
+        size = (
+            width + bars,
+            width * frame.aspect + TITLE_ROOM * (1 if alone or not title else 1.8),
+        )
         figure, places = _canvas.new_grid(len(panels), style, size)
         axes = [frame.add_axes(figure, place, style.frameon) for place in places]
     else:

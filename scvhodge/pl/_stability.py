@@ -87,7 +87,8 @@ def _draw_agreement(ax: Axes, result: Result) -> None:
     shares = [percent(share) for share in counts["persistence"]]
     ax.bar_label(bars, shares, padding=3, fontsize=_canvas.SMALL)
     names = [
-        name.capitalize() + ("" if name.startswith("cycle ") else f": {value:.0f}")
+        name.replace("loops", "holes").capitalize()
+        + ("" if name.startswith("cycle ") else f": {value:.0f}")
         for name, value in zip(counts["quantity"], counts["value"], strict=True)
     ]
     _canvas.name_rows(ax, names)

@@ -18,7 +18,7 @@ from scvhodge.pl._tracing import Field, Line, streamlines
 
 # These were chosen by eye, on the pancreas and the simulation, for a panel of the usual size.
 #: In inches: the distance between lines and between arrows, and the length of an arrowhead.
-_LINE_SPACING, _ARROW_SPACING, _HEAD = 0.062, 0.115, 0.066
+_LINE_SPACING, _ARROW_SPACING, _HEAD = 0.075, 0.14, 0.08
 #: In points: the width of a line at no speed, and at the top of the scale.
 _WIDTHS = 0.3, 1.25
 #: Lines fade as they slow: shares of the scale of speed, and the opacity at each.

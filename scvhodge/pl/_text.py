@@ -19,6 +19,8 @@ PLAIN_NAMES = {
     "tangential_curl": "Swirl and shear",
     "tangential_harmonic": "Circling a hole",
 }
+#: About the width of a letter, in sizes of its font.
+LETTER = 0.56
 PHASE_TICKS = {"0": 0, "π/2": np.pi / 2, "π": np.pi, "3π/2": 1.5 * np.pi, "2π": 2 * np.pi}
 
 
