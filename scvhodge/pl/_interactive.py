@@ -24,6 +24,10 @@ from scvhodge.pl._tracing import Field, streamlines
 #: The distance between lines, as a share of the scene's longest side. In 3D they lie in layers.
 _SPACING = {2: 1 / 60, 3: 1 / 36}
 _PIXELS_PER_INCH, _PIXELS_PER_POINT = 96, 96 / 72
+#: Half the height of a 2D scene, as a share of its longest side. Lines float within it.
+_FLAT = 0.02
+#: The eye's distance from a scene whose longest side is 2, at which all of it is in view.
+_DISTANCE = 2.3
 _DOT = 2.5  # A cell's diameter, in pixels.
 _QUIET = {"showlegend": False, "hoverinfo": "skip"}
 
@@ -90,22 +94,37 @@ def interactive(
                 {**_point(centre), "text": f"<b>{_plain(name)}</b>", "showarrow": False}
                 for name, centre in cells.centres().items()
             ]
+    _aim(figure, frame, style)
     _lay_out(figure, heading, style, rows, columns)
     return figure.show() if _canvas.should_show(show) else figure
 
 
+def _aim(figure: Any, frame: Frame, style: Style) -> None:
+    """Fit the scenes to the cells, and look at them from the side that the other plots do."""
+    low, high = frame.box
+    longest = (high - low).max()
+    if frame.ndim == 2:
+        low, high = np.append(low, -_FLAT * longest), np.append(high, _FLAT * longest)
+        eye = np.array([0, -0.3, 0.95])  # From above, with a tilt that shows it can be turned.
+    else:
+        eye = np.cross(*frame.screen.T)
+    look = {"showticklabels": False, "title": "", "visible": style.frameon is not False}
+    axes = {f"{name}axis": {**look, "range": [low[n], high[n]]} for n, name in enumerate("xyz")}
+    shape, camera = _point(2 * (high - low) / longest), {"eye": _point(_DISTANCE * eye)}
+    figure.update_scenes(aspectmode="manual", aspectratio=shape, camera=camera, **axes)
+
+
 def _lay_out(figure: Any, heading: str, style: Style, rows: int, columns: int) -> None:
-    axis = {"showticklabels": False, "title": "", "visible": style.frameon is not False}
-    figure.update_scenes(aspectmode="data", xaxis=axis, yaxis=axis, zaxis=axis)
     figure.update_layout(
         title=_plain(heading),
         template="plotly_white",
         showlegend=style.legend_loc not in ("none", "on data"),
-        legend={"itemsizing": "constant"},
+        # Beside several scenes, the margin may hold a colour bar.
+        legend={"itemsizing": "constant", "orientation": "v" if rows * columns == 1 else "h"},
         margin={"l": 0, "r": 0, "b": 0, "t": 50},
     )
     if style.legend_loc not in ("auto", "right margin", "none", "on data"):
-        style.warn_unused(["legend_loc"], "Plotly's legend stays in the right margin")
+        style.warn_unused(["legend_loc"], "Plotly's legend stays in the margin")
     if style.legend_fontsize is not None:
         pixels = FontProperties(size=style.legend_fontsize).get_size_in_points() * _PIXELS_PER_POINT
         figure.update_layout(legend_font_size=pixels)
@@ -119,7 +138,8 @@ def _lay_out(figure: Any, heading: str, style: Style, rows: int, columns: int) -
 
 def _flow_traces(go: Any, frame: Frame, component: str, style: Style) -> list[Any]:
     field = Field(frame.flow, component, frame.footprint)
-    spacing = _SPACING[frame.ndim] * np.ptp(frame.box, axis=0).max() / style.density
+    longest = np.ptp(frame.box, axis=0).max()
+    spacing = _SPACING[frame.ndim] * longest / style.density
     ramp = np.linspace(0, 1, 11)
     # Plotly cannot fade a line along its length, so slow parts are mixed with white.
     shades = [to_hex(1 - alpha * (1 - np.array(rgb))) for *rgb, alpha in ink(ramp, style)]
@@ -141,8 +161,14 @@ def _flow_traces(go: Any, frame: Frame, component: str, style: Style) -> list[An
     points = np.concatenate([part for path in paths for part in (path, gap)])
     shade = np.concatenate([np.append(along, 0) for along in path_speeds])
     line = {"color": shade, "width": 3 * style.linewidth, **scale}
-    heads = directions * (style.arrow_size * spacing * (0.4 + 0.5 * np.minimum(speeds, 1)))[:, None]
+    heads = directions * (style.arrow_size * spacing * (0.6 + 0.6 * np.minimum(speeds, 1)))[:, None]
     solid = {"colorscale": [[0, shades[3]], [1, shades[-1]]], "showscale": False}
+    if frame.ndim == 2:  # In the cells' own plane, the dots would hide the lines.
+        lift: dict[str, Any] = {
+            "pad_width": [(0, 0), (0, 1)],
+            "constant_values": _FLAT / 2 * longest,
+        }
+        points, places = np.pad(points, **lift), np.pad(places, **lift)
     return [
         go.Scatter3d(**_xyz(points), mode="lines", line=line, **_QUIET),
         go.Cone(**_xyz(places), **_xyz(heads, "uvw"), sizemode="raw", **solid, **_QUIET),
@@ -157,7 +183,7 @@ def _cell_traces(go: Any, cells: Cells, place: Any) -> list[Any]:
     def dots(rows: Ints, name: str | None, **marker: Any) -> Any:
         areas = style.size if cells.areas is None else np.nan_to_num(cells.areas[rows])
         marker["size"] = _DOT if areas is None else np.sqrt(areas) * _PIXELS_PER_POINT
-        marker["opacity"] = 0.6 if style.alpha is None else style.alpha
+        marker["opacity"] = 0.4 if style.alpha is None else style.alpha
         labelled = {"name": _plain(name or ""), "showlegend": name is not None, "hoverinfo": "name"}
         return go.Scatter3d(**_xyz(cells.points[rows]), mode="markers", marker=marker, **labelled)
 
@@ -165,7 +191,11 @@ def _cell_traces(go: Any, cells: Cells, place: Any) -> list[Any]:
     if colouring.scale is not None and colouring.values is not None:
         low, high = colouring.scale.get_clim()
         ramp = [[x, to_hex(colouring.scale.cmap(x))] for x in np.linspace(0, 1, 33)]
-        bar = {"title": _plain(colouring.label), "x": place.x[1], "y": np.mean(place.y)}
+        bar = {
+            "title": {"text": _plain(colouring.label), "side": "right"},
+            "x": place.x[1],
+            "y": np.mean(place.y),
+        }
         bar |= {"len": 0.8 * np.ptp(place.y), "thickness": 15}
         scale = {"colorscale": ramp, "cmin": low, "cmax": high, "colorbar": bar}
         traces.append(dots(coloured, None, color=colouring.values[coloured], **scale))

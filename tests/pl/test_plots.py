@@ -1,6 +1,5 @@
-import os
+import io
 import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -12,6 +11,7 @@ from matplotlib.colors import to_hex
 from pl.artists import of_kind
 
 import scvhodge as svh
+from benchmarks.browser import screenshot
 from groundtruth import planted
 from scvhodge._store.result import Result
 from scvhodge.pl import _cells
@@ -128,16 +128,7 @@ def test_interactive_traces(full):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_interactive_view_renders_in_a_browser(solid, tmp_path):
-    svh.pl.interactive(solid, color="time", show=False).write_html(tmp_path / "view.html")
-    flags = (
-        "--headless --disable-quic --no-first-run --disable-background-networking --disable-sync"
-    )
-    flags += " --disable-component-update --enable-unsafe-swiftshader --virtual-time-budget=8000"
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags += " --no-sandbox"
-    files = [f"--user-data-dir={tmp_path}/profile", f"--screenshot={tmp_path}/view.png"]
-    command = ["chromium", *flags.split(), *files, "--window-size=900,700"]
-    subprocess.run([*command, (tmp_path / "view.html").as_uri()], capture_output=True, timeout=120)
-    scene = plt.imread(tmp_path / "view.png")[60:, :750, :3]  # Without the title and colour bar.
+def test_interactive_view_renders_in_a_browser(solid):
+    picture = screenshot(svh.pl.interactive(solid, color="time", show=False), 900, 700)
+    scene = plt.imread(io.BytesIO(picture))[60:, :750, :3]  # Without the title and colour bar.
     assert (np.ptp(scene, axis=2) > 0.15).mean() > 0.005
