@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from scvhodge._arrays import safe_divide
-from scvhodge._types import Floats
+from scvhodge._types import Bools, Floats
 
 #: The points of a curve. Cells are binned to them, which is fine against any useful width.
 POINTS = 200
@@ -35,23 +35,33 @@ class Trend:
     curves: Floats  # Places x genes; NaN where there are no cells.
 
 
-def along_time(values: Floats, time: Floats, weights: Floats | None = None) -> Trend:
-    """Fit cells x genes along time, with each cell weighted by its probability of one fate.
+def on_course(time: Floats, probability: Floats) -> Bools:
+    """Mark the cells that may be on the way to a fate, without the stragglers at both ends.
 
-    The curves stop where that fate's own cells do. Later cells belong to other fates, however
-    little else there is to fit.
+    The way stops where the fate's own cells do. Later cells belong to other fates, however little
+    else there is to fit.
     """
-    weights = np.ones(len(time)) if weights is None else np.nan_to_num(weights)
-    weights = np.where(np.isfinite(time), weights, 0)
-    counted = weights > 0
+    counted = np.isfinite(time) & (probability > 0)
+    if not counted.any():
+        return counted
+    times, weights = time[counted], probability[counted]
+    start = np.quantile(times, _STRAGGLERS, weights=weights, method="inverted_cdf")
+    committed = times[weights >= _COMMITTED * weights.max()]
+    stop = np.quantile(committed, 1 - _STRAGGLERS, method="higher")
+    return np.asarray(counted & (time >= start) & (time <= stop))
+
+
+def along_time(values: Floats, time: Floats, probability: Floats | None = None) -> Trend:
+    """Fit cells x genes along time, with each cell weighted by its probability of one fate."""
+    weights = np.ones(len(time)) if probability is None else probability
+    counted = on_course(time, weights)
     if not counted.any():
         return Trend(np.zeros(0), np.zeros((0, values.shape[1])))
-    start = np.quantile(time[counted], _STRAGGLERS, weights=weights[counted], method="inverted_cdf")
-    stop = np.quantile(time[weights >= _COMMITTED * weights.max()], 1 - _STRAGGLERS)
-    counted &= (time >= start) & (time <= stop)
+    start, stop = time[counted].min(), time[counted].max()
     course = safe_divide(time[counted] - start, stop - start)
-    curves = smooth(values[counted], course, weights[counted])
-    return Trend(np.linspace(start, stop, POINTS), curves)
+    return Trend(
+        np.linspace(start, stop, POINTS), smooth(values[counted], course, weights[counted])
+    )
 
 
 def along_phase(values: Floats, phase: Floats) -> Trend:

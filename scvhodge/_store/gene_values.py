@@ -69,11 +69,6 @@ class GeneSource:
     def __contains__(self, name: Any) -> bool:
         return any(name in names for names in self._names.values())
 
-    def repeated(self) -> set[str]:
-        """Return the names that several genes share, where genes are looked for first."""
-        names = next(iter(self._names.values()))
-        return set(names[names.duplicated()])
-
     def symbols(self, names: Sequence[str], gene_symbols: str) -> list[str]:
         """Return what a column of `var` calls some genes."""
         renamed = self._searched_names(gene_symbols)

@@ -1,28 +1,39 @@
 """`pl.genes`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from scvhodge import _report
 from scvhodge._analyses import trends
 from scvhodge._arrays import safe_divide
 from scvhodge._checks import check_integer
 from scvhodge._derived.cycles import is_cyclic, main_cycle, phases
 from scvhodge._errors import InputError
 from scvhodge._store.gene_values import GeneSource
-from scvhodge._store.rankings import gene_table, ranked_cells
-from scvhodge._types import Floats
+from scvhodge._store.rankings import check_fate_options, fate_gene_table, gene_table, ranked_cells
+from scvhodge._store.result import Result
+from scvhodge._store.subsets import require_stored_cycles, with_partial_ends
+from scvhodge._types import Floats, Ints
 from scvhodge.pl import _canvas
 from scvhodge.pl._arguments import prepare, takes
 from scvhodge.pl._colours import colour_map
+from scvhodge.pl._lineages import chosen_fates
 from scvhodge.pl._style import FIGURE, GENES
 from scvhodge.pl._text import PHASE_TICKS, PLAIN_NAMES
 
 #: The smoothing, as a share of the axis. It is less than a trend's, to set near peaks apart.
 _WIDTH = 0.03
+
+
+class _Axis(NamedTuple):
+    """The cells along the heatmap, with their places on it from 0 to 1 and their weights."""
+
+    cells: Ints
+    places: Floats
+    weights: Floats | None = None
+    is_phase: bool = False
 
 
 @takes(*GENES, "cmap", *FIGURE)
@@ -31,6 +42,7 @@ def genes(
     *,
     component: str = "rotation",
     group: str | None = None,
+    fate: str | None = None,
     n_genes: int = 20,
     key: str = "hodge",
     ax: Axes | None = None,
@@ -50,6 +62,9 @@ def genes(
         The component that was ranked.
     group
         One group of the ranking's `groupby`; by default all cells.
+    fate
+        The fate that was ranked, in place of a component and a group. Its genes are drawn along
+        the way to that fate, with each cell counted by its probability of it.
     n_genes
         How many genes.
     {shared}
@@ -70,55 +85,69 @@ def genes(
     check_integer("n_genes", n_genes, 1)
     result, style = prepare(adata, key, options)
     cmap = colour_map("magma" if style.cmap is None else style.cmap)
-    source = GeneSource(result, style.layer, style.use_raw)
-    names = _drawable(source, gene_table(result, component, group)["names"].tolist(), n_genes)
-    row_names = names if style.gene_symbols is None else source.symbols(names, style.gene_symbols)
-
-    chosen, cycle = ranked_cells(result, component, group), -1
-    if is_cyclic(component):
-        codes, phase = phases(result)
-        cycle = main_cycle(codes, chosen)
-    if cycle >= 0:
-        cells = np.flatnonzero(codes == cycle)
-        place, end, label = phase[cells], 2 * np.pi, "Phase"
+    if fate is None:
+        table, axis = (
+            gene_table(result, component, group),
+            _component_axis(result, component, group),
+        )
+        title = f"{PLAIN_NAMES[component]}: top genes{'' if group is None else f' in {group}'}"
     else:
-        cells = np.flatnonzero(chosen)
-        place = result.obs("pseudotime").iloc[cells].rank(pct=True).to_numpy()
-        end, label = 1, "Cells in pseudotime order"
-    curves = trends.smooth(source.read(names, cells), place / end, cyclic=cycle >= 0, width=_WIDTH)
+        check_fate_options(component, group)
+        table, axis = fate_gene_table(with_partial_ends(result), fate), _fate_axis(result, fate)
+        title = f"{fate}: top genes"
+    # The table has warned of repeated names, which do not say which gene was ranked.
+    names = table["names"].drop_duplicates(keep=False)[:n_genes].tolist()
+    if not names or not len(axis.cells):
+        raise InputError(
+            "None of the ranked genes, or none of their cells, is left. "
+            "Run `scvhodge.tl.rank_genes` again."
+        )
+    source = GeneSource(result, style.layer, style.use_raw)
+    row_names = names if style.gene_symbols is None else source.symbols(names, style.gene_symbols)
+    values = source.read(names, axis.cells)
+    curves = trends.smooth(values, axis.places, axis.weights, cyclic=axis.is_phase, width=_WIDTH)
     profiles = _from_0_to_1(curves.T)
     order = np.argsort(np.nan_to_num(profiles).argmax(axis=1), kind="stable")
 
     width, height = _canvas.room_for_rows(row_names, row=0.17)
     panel = _canvas.chart_axes(ax, 5 + width, 1.2 + height, style)
-    box = (0, end, len(names) - 0.5, -0.5)
+    box = (0, 2 * np.pi if axis.is_phase else 1, len(names) - 0.5, -0.5)
     image = panel.imshow(
         profiles[order], cmap, vmin=0, vmax=1, aspect="auto", extent=box, interpolation="nearest"
     )
     _canvas.name_rows(panel, [row_names[row] for row in order])
-    if cycle >= 0:
+    if axis.is_phase:
         panel.set_xticks(list(PHASE_TICKS.values()), list(PHASE_TICKS))
+    label = "Phase" if axis.is_phase else "Cells in pseudotime order"
     panel.set_xlabel(label, fontsize=_canvas.LABEL)
-    where = "" if group is None else f" in {group}"
-    _canvas.title(panel, f"{PLAIN_NAMES[component]}: top genes{where}")
+    _canvas.title(panel, title)
     _canvas.retitle([panel], style)
     bar = panel.figure.colorbar(image, ax=panel, shrink=0.6, pad=0.02, ticks=[0, 1])
     bar.set_label("Scaled expression", fontsize=_canvas.SMALL)
     return _canvas.finish(panel, show, ax)
 
 
-def _drawable(source: GeneSource, ranked: list[str], n_genes: int) -> list[str]:
-    """Return the best genes, without those whose name does not say which gene was ranked."""
-    repeated = source.repeated()
-    names = [name for name in ranked if name not in repeated][:n_genes]
-    if skipped := sorted(repeated.intersection(ranked[:n_genes])):
-        _report.warn(
-            f"These names each stand for several genes, and are left out: {', '.join(skipped)}. "
-            "Call `adata.var_names_make_unique()`, and run `scvhodge.tl.rank_genes` again."
-        )
-    if not names:
-        raise InputError("None of the ranked genes is left. Run `scvhodge.tl.rank_genes` again.")
-    return names
+def _component_axis(result: Result, component: str, group: str | None) -> _Axis:
+    chosen = ranked_cells(result, component, group)
+    if is_cyclic(component):
+        require_stored_cycles(result)
+        codes, phase = phases(result)
+        if (cycle := main_cycle(codes, chosen)) >= 0:
+            cells = np.flatnonzero(codes == cycle)
+            return _Axis(cells, phase[cells] / (2 * np.pi), is_phase=True)
+    cells = np.flatnonzero(chosen)
+    return _Axis(cells, result.obs("pseudotime").iloc[cells].rank(pct=True).to_numpy())
+
+
+def _fate_axis(result: Result, fate: str) -> _Axis:
+    """Order the cells on the way to a fate, each taking room by its probability."""
+    time = result.obs("pseudotime").to_numpy(dtype=float)
+    probability = chosen_fates(result, fate).to_numpy()[:, 0]
+    cells = np.flatnonzero(trends.on_course(time, probability))
+    weights, order = probability[cells], np.argsort(time[cells], kind="stable")
+    places = np.empty(len(cells))
+    places[order] = np.cumsum(weights[order]) / weights.sum()
+    return _Axis(cells, places, weights)
 
 
 def _from_0_to_1(profiles: Floats) -> Floats:
