@@ -120,7 +120,7 @@ def _check_names(plot: str, accepted: Collection[str], options: dict[str, Any]) 
 
 def prepare(adata: AnnData, key: str, options: dict[str, Any]) -> tuple[Result, Style]:
     """Open the result that a plot draws, and check the shared arguments against it."""
-    result = Result(adata, key)
+    result = Result(adata, key, subset_ok=True)
     basis, vkey, components = (options.get(name) for name in _CONFIRMING)
     if basis is not None:
         _confirm_basis(result, basis)

@@ -66,6 +66,8 @@ def energy(
     table, label = energy_table(result, groupby), "Share of energy"
     if groupby is None:
         panel = _draw_shares(result, table.iloc[0], ax, style)
+        if result.is_subset:
+            label += " overall, not of this subset"
     else:
         panel = _draw_groups(result, table, ax, style)
     panel.set_xlim(0, 1)

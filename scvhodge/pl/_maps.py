@@ -71,7 +71,8 @@ def domain(
 
     counts = [f"{n} {name[n != 1]}" for n, name in zip(flow.betti, _TOPOLOGY, strict=False)]
     covered = result.inside.sum() / max(result.inside.sum() + outside.sum(), 1)
-    title = f"{', '.join(counts)}; {covered:.1%} of cells inside"
+    cells = "these cells" if frame.is_subset else "cells"
+    title = f"{', '.join(counts)}; {covered:.1%} of {cells} inside"
     panels = colourings(result, color, style)
     return draw_panels(frame, panels, style, title, alpha=0.9, overlay=overlay, ax=ax, show=show)
 
