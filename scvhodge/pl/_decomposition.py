@@ -24,8 +24,9 @@ from scvhodge.pl._text import PLAIN_NAMES, field_title, ruled_out
 _WIDTH = 4.0  # Of a large panel, in inches.
 #: The cells' opacity under lines, and under the note that a component is ruled out.
 _UNDER_LINES, _UNDER_NOTE = 0.3, 0.06
-#: The share of the most cells that a large panel draws. It is a third of a figure's width.
-_CELL_SHARE = 0.4
+#: The share of `MAX_CELLS` that a large panel draws. It holds a million cells to
+#: their target in `benchmarks/plots.py`.
+_CELL_SHARE = 0.25
 
 
 @takes(*CELLS, *STREAMS)
