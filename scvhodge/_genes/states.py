@@ -21,7 +21,8 @@ from scvhodge._types import Bools, Floats, Ints
 SAMPLE = 1500
 #: The number of axes, which is scVelo's default for its neighbours.
 _AXES = 30
-#: The spare axes and the rounds of the subspace iteration. These are its authors' advice.
+#: The spare axes and the rounds of the subspace iteration. Only the last axes, which
+#: hold little but noise, would gain from more.
 _SPARE_AXES, _ROUNDS = 10, 3
 
 
@@ -93,7 +94,7 @@ def _find_frame(layers: Layers, transform: Transform, sample: Ints) -> _Frame:
 
 
 def _principal_axes(centred: Floats, start: Floats) -> Floats:
-    """Find the leading axes by subspace iteration (Halko, Martinsson and Tropp, 2011).
+    """Find the leading axes by randomized subspace iteration.
 
     The start is a set of weights on the cells, so that the genes' order makes no difference.
     """

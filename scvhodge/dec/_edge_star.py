@@ -8,10 +8,6 @@ At the rim the flat weights differ from edge to edge, and that sum gives the wro
 fields that meet the boundary condition, which would leave the error at half order. So each matrix
 there takes the damped BFGS update that makes their flux right. The update keeps it positive
 definite, and is zero when K is the identity.
-
-References
-----------
-Nocedal and Wright, Numerical Optimization, second edition, sections 6.1 and 18.3.
 """
 
 import numpy as np
