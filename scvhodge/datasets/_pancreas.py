@@ -28,6 +28,12 @@ def pancreas(path: str | PathLike[str] | None = None) -> AnnData:
     -------
     AnnData
         3,696 cells with ``obs["clusters"]``, ``obsm["X_umap"]`` and ``obsm["velocity_umap"]``.
+
+    Examples
+    --------
+    >>> import scvhodge as svh
+    >>> adata = svh.datasets.pancreas()  # doctest: +SKIP
+    >>> svh.tl.decompose(adata, space="expression")  # doctest: +SKIP
     """
     adata = _download() if path is None else files.read(Path(path))
     if "velocity_umap" not in adata.obsm:

@@ -126,6 +126,11 @@ def decompose(domain: Domain, form: ArrayLike, method: Method = "galerkin") -> D
         ``"saddle"`` is orthogonal but less accurate, and ``"direct"`` is accurate but orthogonal
         only as the grid is refined. Neither of those two can take a metric.
 
+    Returns
+    -------
+    Decomposition
+        The components, each with the shape of `form`.
+
     Examples
     --------
     >>> import numpy as np

@@ -12,6 +12,7 @@ from scvhodge._types import Boundary, Floats
 from scvhodge.dec._domain import Domain
 from scvhodge.dec._solvers import Solve, factorize
 
+#: Up to this many unknowns, a dense solver is quicker than Lanczos and cannot miss a value.
 _DENSE_LIMIT = 400
 
 
@@ -33,6 +34,11 @@ def spectrum(
         The boundary condition.
     k
         How many eigenvalues.
+
+    Returns
+    -------
+    numpy.ndarray
+        The `k` eigenvalues.
 
     Examples
     --------
