@@ -1,32 +1,115 @@
 """Experiments with planted differences between conditions."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
-from anndata import AnnData
+from anndata import AnnData, concat
 
 from groundtruth.gallery import turn
 from groundtruth.planted import annulus, embedded, smoothed_noise
+from scvhodge._types import Floats
+from scvhodge.datasets import simulate
+
+NAMES = ("control", "treated", "vehicle")
+_DRIFT = 0.7  # It gives a unit disc's vortex about half of the energy.
+VARIATION = 0.1  # Of the logarithms of a sample's vortex and of its drift.
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Samples on a disc or a ring, each with a vortex and a drift that vary by 10%.
+
+    Only the second condition, ``"treated"``, is changed.
+    """
+
+    #: The number of samples in each condition, for each block.
+    blocks: Sequence[Sequence[int]] = ((4, 4),)
+    #: Factors on the treated vortex, and on the whole treated flow. The noise stays as it is.
+    rotation: float = 1.0
+    speed: float = 1.0
+    #: The standard deviation of the logarithm of the vortex, between blocks.
+    spread: float = 0.0
+    #: Whether treated samples have a third of the cells, and these crowd to one side.
+    uneven: bool = False
+    #: Treated samples have no cells to the left of this.
+    edge: float = -1.0
+    cells: int = 600
+    noise: float = 0.3
+    hole: float = 0.0
+
+    def draw(self, seed: int) -> AnnData:
+        """Return the cells, with the columns `condition`, `sample` and `block`."""
+        rng, points, vectors, labels = np.random.default_rng(seed), [], [], []
+        for block, counts in enumerate(self.blocks):
+            # The mean of this factor is 1, so that `rotation_share` holds for any spread.
+            factor = rng.lognormal(-(self.spread**2) / 2, self.spread) if self.spread else 1
+            for name in np.repeat(NAMES[: len(counts)], counts).tolist():
+                here, flow = self._sample(rng, factor, treated=name == "treated")
+                labels += [(name, f"s{len(points)}", f"b{block}")] * len(here)
+                points.append(here)
+                vectors.append(flow)
+        condition, sample, block = (pd.Categorical(column) for column in zip(*labels, strict=True))
+        return embedded(
+            np.vstack(points), np.vstack(vectors), condition=condition, sample=sample, block=block
+        )
+
+    def _sample(
+        self, rng: np.random.Generator, factor: float, *, treated: bool
+    ) -> tuple[Floats, Floats]:
+        points = annulus(rng, self.cells, self.hole)[0]
+        if treated and self.uneven:
+            points = points[rng.uniform(size=len(points)) < (1 + 0.7 * points[:, 0]) / 3]
+        if treated:
+            points = points[points[:, 0] >= self.edge]
+        spin, drift = np.exp(VARIATION * rng.normal(size=2))
+        rotation, speed = (self.rotation, self.speed) if treated else (1, 1)
+        flow = speed * (factor * spin * rotation * turn(points) + [_DRIFT * drift, 0])
+        return points, flow + self.noise * smoothed_noise(rng, points, 10)
+
+    def rotation_share(self, condition: str) -> float:
+        """Return the rotation's share in a condition's mean flow, over the whole disc or ring."""
+        spin = self.rotation if condition == "treated" else 1
+        vortex = spin**2 * (1 + self.hole**2) / 2  # The mean of the squared radius, times ω².
+        return vortex / (vortex + _DRIFT**2)
 
 
 def conditions(
     seed: int, rotation: float = 1.0, *, uneven: bool = False, samples: int = 4
 ) -> AnnData:
-    """Return two conditions on a disc with a vortex and a drift, each varying 10% by sample.
+    """Draw two conditions of independent samples, the second with its vortex scaled."""
+    return Experiment([(samples, samples)], rotation, uneven=uneven).draw(seed)
 
-    The second condition's vortex is scaled by `rotation`. If `uneven`, its samples have a third
-    of the cells, and these crowd to one side.
+
+def pairs(n: int = 8, **options: float) -> Experiment:
+    """Describe donors with one sample in each condition, whose vortices span a factor of seven."""
+    return Experiment([(1, 1)] * n, **{"spread": 0.5, "cells": 300, **options})
+
+
+def thinned_labels(adata: AnnData, seed: int, samples: int = 4) -> pd.DataFrame:
+    """Deal real cells into two conditions that have one flow, but occupy the embedding unevenly.
+
+    A cell's chance to be treated rises from 5% to 50% along a random direction.
     """
     rng = np.random.default_rng(seed)
-    points, vectors, labels = [], [], []
-    for sample in range(2 * samples):
-        treated = sample >= samples
-        here = annulus(rng, 600, 0)[0]
-        if uneven and treated:
-            here = here[rng.uniform(size=len(here)) < (1 + 0.7 * here[:, 0]) / 3]
-        spin, drift = np.exp(0.1 * rng.normal(size=2))
-        flow = spin * (rotation if treated else 1) * turn(here) + [0.7 * drift, 0]
-        points.append(here)
-        vectors.append(flow + 0.3 * smoothed_noise(rng, here, 10))
-        labels += [(["control", "treated"][treated], f"s{sample}")] * len(here)
-    condition, name = (pd.Categorical(column) for column in zip(*labels, strict=True))
-    return embedded(np.vstack(points), np.vstack(vectors), condition=condition, sample=name)
+    position = adata.obsm["X_umap"] @ rng.normal(size=2)
+    chance = np.interp(position, [position.min(), position.max()], [0.05, 0.5])
+    treated = rng.uniform(size=adata.n_obs) < chance
+    sample = rng.integers(samples, size=adata.n_obs) + samples * treated
+    return pd.DataFrame({"condition": treated, "sample": sample}, index=adata.obs_names)
+
+
+def kinetic_pairs(seed: int, slowing: float, n: int = 8, cells: int = 500) -> AnnData:
+    """Simulate donors from splicing kinetics, with cycles from half to twice the usual speed.
+
+    The treated sample's cycle is multiplied by `slowing`, and each sample's varies by 10%.
+    """
+    rng, runs = np.random.default_rng(seed), []
+    for block, speed in enumerate(2 ** rng.uniform(-1, 1, n)):
+        for name, factor in zip(NAMES, (1, slowing), strict=False):
+            own = speed * factor * rng.lognormal(0, VARIATION)
+            run = simulate(cells, cycle_speed=own, rng=rng)
+            run.obs["condition"], run.obs["block"] = name, block
+            runs.append(run)
+    return concat(runs, label="sample", index_unique="-")

@@ -1,159 +1,117 @@
-"""Energy shares of several conditions on the region that they share, with samples as units."""
-
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import combinations
+"""Each sample's flow on the region that all conditions share."""
 
 import numpy as np
-from scipy import special
 
 from scvhodge import dec
+from scvhodge._analyses.shared_region import Region
 from scvhodge._arrays import safe_divide
 from scvhodge._flow.fit import rasterize
-from scvhodge._flow.flow import Flow
-from scvhodge._flow.geometry import Geometry, build_domain, lower
-from scvhodge._flow.outline import drop_islands, outline
+from scvhodge._flow.geometry import build_domain, lower
 from scvhodge._flow.raster import Raster
-from scvhodge._flow.scale import choose_bandwidth
-from scvhodge._flow.settings import Settings
 from scvhodge._report import progress
-from scvhodge._types import COMPONENTS, FIELDS, SHARES, Bools, Floats, Ints, Method
+from scvhodge._types import SHARES, Floats, Ints, Method
 
-#: Up to this many ways to deal the samples are all tried; past it, this many less one are drawn.
-MAX_PERMUTATIONS = 10_000
 #: Where a sample has no cells, its field falls back on the pooled one with this weight, in cells.
-_PRIOR = 0.5
-#: The most that a sparse condition widens the bandwidth, since the grid stays as fine as it was.
-_WIDEST = 3
-_MEMBERSHIP = np.array([[part in FIELDS[name] for name in SHARES] for part in COMPONENTS])
-
-
-@dataclass(frozen=True, eq=False)
-class Region:
-    """Where all conditions have cells, and the cells that lie there."""
-
-    grid: dec.Grid
-    bandwidth: float
-    level_set: Floats
-    inside: Bools
-    geometry: Geometry | None  # That of the pooled cells, so that all samples are measured alike.
-
-
-def shared_region(flow: Flow, points: Floats, condition: Ints, settings: Settings) -> Region:
-    """Intersect the conditions' domains, at a bandwidth that suits the sparsest of them."""
-    clouds = [points[condition == c] for c in range(condition.max() + 1)]
-    bandwidth = flow.bandwidth
-    if settings.bandwidth is None:
-        wanted = max(map(choose_bandwidth, clouds))
-        bandwidth = min(max(bandwidth, wanted), _WIDEST * bandwidth)
-    level_set = flow.level_set
-    for cloud in clouds:
-        raster = Raster(flow.grid, cloud, bandwidth)
-        own = outline(raster, settings.coverage, len(cloud), bandwidth)[0]
-        level_set = np.maximum(level_set, own)
-    pooled = Raster(flow.grid, points, bandwidth)
-    level_set = drop_islands(pooled, level_set)
-    inside = pooled.at_cells(level_set) < 0
-    return Region(flow.grid, bandwidth, level_set, inside, flow.geometry)
+#: It is a lone cell's weight at three bandwidths. More would pull a sparse condition towards the
+#: others, which `test_a_sparse_condition_keeps_its_own_share` holds.
+_PRIOR = 0.01
+#: How often a sample's residuals are smoothed. One pass flattens them near the rim, which also
+#: pulls towards the pooled field; the second restores most of that.
+_PASSES = 2
+#: The places at which direction and speed are read. A cluster with 1% of the cells gets five.
+_PROBES = 500
 
 
 class SampleFields:
-    """Each sample's decomposed field on a shared region, from the cells inside it.
+    """Each sample's field on a shared region, from the cells inside it.
 
     A sample's field is the pooled field plus the sample's smoothed residuals. That needs no
     condition labels, so permuting them is valid, and sparse samples get no extra smoothing bias.
     """
 
-    def __init__(
-        self, region: Region, points: Floats, vectors: Floats, sample: Ints, method: Method
-    ) -> None:
-        self._geometry = region.geometry
+    def __init__(self, region: Region, points: Floats, vectors: Floats, sample: Ints) -> None:
+        self._region, self._points = region, points
         self._domain = domain = build_domain(region.grid, region.level_set, region.geometry)
-        pooled = rasterize(Raster(region.grid, points, region.bandwidth), domain, vectors)
-        residuals = np.nan_to_num(vectors - domain.evaluate(pooled, points))
+        raster = Raster(region.grid, points, region.bandwidth)
+        self._counts = raster.counts[domain.tangential.vertices]
+        pooled = rasterize(raster, domain, vectors)
         forms = []
-        for s in progress(range(sample.max() + 1), "Samples"):
-            raster = Raster(region.grid, points[sample == s], region.bandwidth)
-            forms.append(pooled + rasterize(raster, domain, residuals[sample == s], _PRIOR))
+        for number in progress(range(sample.max() + 1), "Samples"):
+            own = sample == number
+            forms.append(self._fitted(pooled, points[own], vectors[own]))
         self._forms = np.array(forms)
-        parts, star = dec.decompose(domain, self._forms, method), domain.tangential.star(1)
-        self._products = np.array([parts[name] @ (star @ parts[name].T) for name in COMPONENTS])
 
-    def shares(self, members: Floats) -> Floats:
-        """Return the `SHARES` of the mean field of each set of samples, marked 1 in a row.
+    def _fitted(self, form: Floats, points: Floats, vectors: Floats) -> Floats:
+        raster = Raster(self._region.grid, points, self._region.bandwidth)
+        for _ in range(_PASSES):
+            residuals = np.nan_to_num(vectors - self._domain.evaluate(form, points))
+            form = form + rasterize(raster, self._domain, residuals, _PRIOR)
+        return form
 
-        Only products of different samples count. A sample's product with itself holds its noise,
-        which would give a condition with fewer cells other shares for that reason alone.
+    def products(self, method: Method) -> Floats:
+        """Return the inner products of the samples' `SHARES`, by share, sample and sample.
+
+        The empty strip along the rim is left out. It would favour whatever is fastest at the
+        rim, as a vortex is, by more than the width of a narrow interval.
         """
-        own = members @ np.einsum("css->sc", self._products)
-        both = np.stack([((members @ p) * members).sum(axis=1) for p in self._products], axis=1)
-        energies = np.maximum(both - own, 0)
-        alone = (members.sum(axis=1) < 2) | (energies.sum(axis=1) == 0)
-        energies[alone] = both[alone]
-        return safe_divide(energies @ _MEMBERSHIP, energies.sum(axis=1, keepdims=True))
+        support, parts = self._domain.tangential, dec.decompose(self._domain, self._forms, method)
+        roots = np.sqrt(self._region.filled(self._points, support.centres(1)))
+        trimmed = (parts[name] * roots for name in SHARES)
+        return np.array([forms @ (support.star(1) @ forms.T) for forms in trimmed])
 
-    def estimate(self, chosen: Bools) -> Floats:
-        """Return the shares of some samples and their 95% jackknife limits, as three rows."""
-        share, n = self.shares(chosen[None].astype(float))[0], int(np.count_nonzero(chosen))
-        margin = np.full(len(SHARES), np.nan)
-        if n > 1:
-            without = self.shares(chosen - np.eye(len(chosen))[chosen])
-            margin = special.stdtrit(n - 1, 0.975) * np.sqrt((n - 1) * without.var(axis=0))
-        return np.asarray(np.clip([share, share - margin, share + margin], 0, 1))
+    def probes(self) -> tuple[Floats, Floats]:
+        """Return the samples' vectors at vertices spread like the cells, and each one's weight.
 
-    def test(self, condition: Ints, rng: np.random.Generator) -> tuple[Floats, Floats, float]:
-        """Permute the samples' conditions. Return p-values, adjusted ones, and the least possible.
-
-        The statistic is the variance of a share between conditions. Adjustment compares it with
-        the largest statistic of any share in each permutation (Westfall and Young), which bounds
-        the chance of any false alarm.
+        The vectors are indexed by sample, vertex and axis. Their axes are orthonormal in the
+        metric, so that plain lengths and angles are the true ones.
         """
-        sizes = np.bincount(condition)
-        ways = math.factorial(len(condition)) // math.prod(map(math.factorial, sizes.tolist()))
-        if ways <= MAX_PERMUTATIONS:
-            deals = np.array(list(_all_deals(sizes.tolist())))
-            # Swapping two conditions of one size leaves the statistic as it is.
-            least = math.prod(map(math.factorial, np.bincount(sizes).tolist())) / ways
-        else:
-            deals = rng.permuted(np.tile(condition, (MAX_PERMUTATIONS, 1)), axis=1)
-            deals[0], least = condition, 1 / MAX_PERMUTATIONS
-        null = self._spread(deals, sizes)
-        observed = self._spread(condition[None], sizes) * (1 - 1e-9)
-        adjusted = (null.max(axis=1, keepdims=True) >= observed).mean(axis=0)
-        return (null >= observed).mean(axis=0), adjusted, least
+        cumulative = np.cumsum(self._counts) / self._counts.sum()
+        drawn = np.searchsorted(cumulative, (np.arange(_PROBES) + 0.5) / _PROBES)
+        vertices, repeats = np.unique(drawn, return_counts=True)
+        vectors = np.array([self._domain.vertex_vectors(form)[vertices] for form in self._forms])
+        if self._domain.metric is not None:
+            metric = self._domain.metric[self._domain.tangential.vertices][vertices]
+            vectors = np.einsum("sva,vab->svb", vectors, np.linalg.cholesky(metric))
+        return vectors, repeats / _PROBES
 
-    def _spread(self, deals: Ints, sizes: Ints) -> Floats:
-        shares = np.array([self.shares((deals == c).astype(float)) for c in range(len(sizes))])
-        centred = shares - np.average(shares, axis=0, weights=sizes)
-        return np.asarray(np.average(centred**2, axis=0, weights=sizes))
+    def difference(self, means: Floats) -> Floats:
+        """Return how far the conditions' flows lie apart at each cell, over the typical speed.
 
-    def difference(self, condition: Ints, points: Floats) -> Floats:
-        """Return how far the conditions' flows lie apart at points, over the typical speed.
-
-        For two conditions this is the length of their difference.
+        `means` has each condition's weights of the samples. For two conditions the result is the
+        length of their difference.
         """
-        means = [self._forms[condition == c].mean(axis=0) for c in range(condition.max() + 1)]
-        flows = np.array([self._domain.evaluate(form, points) for form in means])
-        typical = np.sqrt(np.nanmean(self._squared_lengths(flows, points)))
-        deviations = self._squared_lengths(flows - flows.mean(axis=0), points)
+        flows = np.array([self._domain.evaluate(f, self._points) for f in means @ self._forms])
+        typical = np.sqrt(np.nanmean(self._squared_lengths(flows)))
+        deviations = self._squared_lengths(flows - flows.mean(axis=0))
         variance = deviations.sum(axis=0) / (len(flows) - 1)
         return safe_divide(np.sqrt(2 * variance), typical)
 
-    def _squared_lengths(self, flows: Floats, points: Floats) -> Floats:
-        covectors = flows if self._geometry is None else lower(self._geometry.at(points)[0], flows)
+    def _squared_lengths(self, flows: Floats) -> Floats:
+        geometry = self._region.geometry
+        covectors = flows if geometry is None else lower(geometry.at(self._points)[0], flows)
         return np.asarray((flows * covectors).sum(axis=-1))
 
 
-def _all_deals(sizes: list[int]) -> Iterator[Ints]:
-    """Yield every way to give ``sizes[c]`` samples the condition c."""
-    n = sum(sizes)
-    if len(sizes) == 1:
-        yield np.zeros(n, dtype=int)
-        return
-    for chosen in combinations(range(n), sizes[-1]):
-        rest = np.delete(np.arange(n), chosen)
-        for earlier in _all_deals(sizes[:-1]):
-            deal = np.full(n, len(sizes) - 1)
-            deal[rest] = earlier
-            yield deal
+def cross_energy(products: Floats, weights: Floats) -> Floats:
+    """Estimate the energy of weighted means of samples, from the samples' inner products.
+
+    Only products of different samples count. A sample's product with itself holds its noise,
+    which would give a condition with fewer cells more energy for that reason alone. The weights
+    add up to 1 along their last axis.
+    """
+    squares = weights**2
+    return without_own(
+        plain_energy(products, weights), squares @ np.diag(products), squares.sum(-1)
+    )
+
+
+def plain_energy(products: Floats, weights: Floats) -> Floats:
+    """Return the energy of weighted means of samples, noise included."""
+    return np.asarray(((weights @ products) * weights).sum(axis=-1))
+
+
+def without_own(energy: Floats, own: Floats, own_weight: Floats) -> Floats:
+    """Take the samples' products with themselves out of an energy. A lone sample keeps its own."""
+    alone = own_weight >= 1
+    scale = 1 / np.where(alone, 1, 1 - own_weight)
+    return np.asarray(scale * energy - (scale * ~alone) * own)

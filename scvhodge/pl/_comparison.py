@@ -1,57 +1,141 @@
 """`pl.comparison`."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from anndata import AnnData
+from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
 from scvhodge._store.result import Result
 from scvhodge.pl import _canvas
-from scvhodge.pl._cells import Cells, dot, palette, spread_colours
-from scvhodge.pl._text import PLAIN_NAMES, percent
+from scvhodge.pl._arguments import prepare, takes
+from scvhodge.pl._cells import palette
+from scvhodge.pl._colouring import own_column
+from scvhodge.pl._colours import Colour, spread_colours
+from scvhodge.pl._legends import dot
+from scvhodge.pl._panels import charts_and_maps
+from scvhodge.pl._style import CELLS
+from scvhodge.pl._text import PLAIN_NAMES, literal, percent
+
+_CHART_WIDTH = 6.6  # In inches: enough for a sentence between the rows' names and the p-values.
+_ROW_SPREAD = 0.2  # How far a condition's interval lies from the middle of its row, at most.
 
 
+@takes(*CELLS)
 def comparison(
-    adata: AnnData, *, color: str | None = None, key: str = "hodge", show: bool | None = None
+    adata: AnnData,
+    *,
+    color: Any = None,
+    key: str = "hodge",
+    show: bool | None = None,
+    **options: Any,
 ) -> NDArray[np.object_] | None:
-    """Draw what :func:`scvhodge.tl.compare` found: shares with intervals, and where flows differ.
+    """Draw what :func:`scvhodge.tl.compare` found.
 
-    The p-values are the adjusted ones. Grey cells lie outside the shared region.
+    The chart states the differences in direction and speed, and draws each condition's energy
+    shares with their intervals and adjusted p-values. The map shows where the flows differ, with
+    grey cells outside the shared region.
+
+    Parameters
+    ----------
+    adata
+        Cells that :func:`scvhodge.tl.compare` has run on. For a subset of them, the chart still
+        describes the whole, and says so.
+    {shared}
+
+    Returns
+    -------
+    numpy.ndarray or None
+        The Axes of the chart and then of the cells, unless the figure is shown.
+
+    Examples
+    --------
+    >>> import numpy as np, scvhodge as svh
+    >>> adata = svh.tl.decompose(svh.datasets.simulate(800), layers=False, copy=True)
+    >>> adata.obs["sample"] = np.arange(800) % 8
+    >>> adata.obs["treated"] = adata.obs["sample"] >= 4
+    >>> svh.tl.compare(adata, "treated", sample_key="sample")
+    >>> chart, cells = svh.pl.comparison(adata, show=False)
     """
-    result = Result(adata, key)
-    table, groupby = result.table("comparison"), str(result.section("comparison")["groupby"])
-    cells = Cells.of(
-        result, color or result.name_of("difference"), color or "Difference / typical speed"
-    )
+    result, style = prepare(adata, key, options)
+    result.section("comparison")  # It names the tool, if that has not run.
+    title = "Where the flows differ" if color is None else ""
+    if color is None:
+        color = own_column(result, "difference", "Difference / typical speed")
+    axes = charts_and_maps(result, color, style, title, chart_widths=[_CHART_WIDTH])
+    _draw_chart(axes[0], result)
+    _canvas.retitle(axes, style)
+    return _canvas.finish_all(axes, show)
+
+
+def _draw_chart(ax: Axes, result: Result) -> None:
+    table, statements = result.table("comparison"), _statements(result)
     present = set(table.loc[table["share"] > 0, "component"])
-    names = [name for name in PLAIN_NAMES if name in present]
-    groups = list(dict.fromkeys(table["group"]))
-    colours = spread_colours(groups)
-    if groupby in adata.obs.columns:
-        colours |= palette(result, groupby)
+    components = [name for name in PLAIN_NAMES if name in present]
+    for row, (text, pvalue) in enumerate(statements.values()):
+        _write(ax, 0.015, row, text)
+        _write_pvalue(ax, row, pvalue)
+    ax.axhline(len(statements) - 0.5, color="0.8", linewidth=0.8)
+    _draw_shares(ax, table, components, _group_colours(result, table), first_row=len(statements))
+    _canvas.name_rows(ax, [*statements, *(PLAIN_NAMES[name] for name in components)])
+    ax.set_xlim(0, 1)
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_xlabel("Share of energy, with 95% interval", fontsize=_canvas.LABEL)
+    scope = " in all cells" if result.is_subset else ""
+    untested = "" if table["pvalue"].notna().any() else " (no samples, so no test)"
+    _canvas.title(ax, f"Flow by condition{scope}{untested}")
 
-    figure = _canvas.new_figure(11, max(3.6, 4.6 * _canvas.aspect(result)))
-    chart = _canvas.chart_axes(figure.add_subplot(121), 0, 0)
-    for offset, group in zip(np.linspace(-0.17, 0.17, len(groups)), groups, strict=True):
-        rows = table[table["group"] == group].set_index("component").loc[names]
-        heights = np.arange(len(names)) + offset
-        chart.hlines(heights, rows["low"], rows["high"], color=colours[group])
-        chart.plot(rows["share"], heights, "o", color=colours[group], markersize=4, clip_on=False)
-    for height, p in enumerate(rows["pvalue_adj"]):
-        if np.isfinite(p):
-            chart.text(1.02, height, f"p = {p:.2g}", va="center", fontsize=_canvas.SMALL)
-    _canvas.name_rows(chart, [PLAIN_NAMES[name] for name in names])
-    chart.set_xlim(0, 1)
-    chart.xaxis.set_major_formatter(PercentFormatter(1))
-    chart.set_xlabel("Share of energy, with 95% interval", fontsize=_canvas.LABEL)
-    tested = table["pvalue"].notna().any()
-    _canvas.title(chart, "Energy by condition" + ("" if tested else " (no samples, so no test)"))
-    overlap = table.groupby("group")["overlap"].first()
-    entries = {f"{g} ({percent(overlap[g])} of cells shared)": dot(colours[g]) for g in groups}
-    _canvas.legend(figure, entries, loc="outside lower left", ncols=min(len(groups), 3))
 
-    panel = _canvas.map_axes(result, figure, 122)
-    cells.draw(panel)
-    _canvas.title(panel, "Where the flows differ")
-    cells.explain([panel])
-    return _canvas.finish_all([chart, panel], show)
+def _statements(result: Result) -> dict[str, tuple[str, float]]:
+    """Put the tests of direction and speed into words, each with its p-value."""
+    if "overall" not in result.section("comparison"):
+        return {"Direction, speed": ("Not stored. Run scvhodge.tl.compare again.", np.nan)}
+    tests = result.table("comparison", "overall").set_index("test")
+    direction, speed = tests.loc["direction"], tests.loc["speed"]
+    angle = "{effect:.0f}° between {group} and {reference}".format(**direction)
+    ratio = "{effect:.2f} times as fast in {group} as in {reference}".format(**speed)
+    statements = {"Direction": (angle, direction["pvalue"]), "Speed": (ratio, speed["pvalue"])}
+    if speed["note"]:
+        statements["Caution"] = (speed["note"], np.nan)
+    return statements
+
+
+def _group_colours(result: Result, table: pd.DataFrame) -> dict[str, Colour]:
+    """Return the conditions' colours, as a plot of their column would have them."""
+    groups, groupby = list(dict.fromkeys(table["group"])), result.section("comparison")["groupby"]
+    stored = palette(result, str(groupby)) if groupby in result.adata.obs.columns else {}
+    # A subset that lacks a condition may give the others other colours, which could then repeat.
+    return (
+        {name: stored[name] for name in groups}
+        if set(groups) <= set(stored)
+        else spread_colours(groups)
+    )
+
+
+def _draw_shares(
+    ax: Axes, table: pd.DataFrame, components: list[str], colours: dict[str, Colour], first_row: int
+) -> None:
+    rows, entries = first_row + np.arange(len(components)), {}
+    offsets = np.linspace(-_ROW_SPREAD, _ROW_SPREAD, len(colours))
+    for offset, (group, colour) in zip(offsets, colours.items(), strict=True):
+        own = table[table["group"] == group].set_index("component").loc[components]
+        ax.hlines(rows + offset, own["low"], own["high"], color=colour)
+        ax.plot(own["share"], rows + offset, "o", color=colour, markersize=4, clip_on=False)
+        entries[f"{group} ({percent(own['overlap'].iloc[0])} of cells shared)"] = dot(colour)
+    pvalues = table.groupby("component")["pvalue_adj"].first()
+    for row, component in enumerate(components, first_row):
+        _write_pvalue(ax, row, pvalues[component])
+    figure: Any = ax.figure
+    _canvas.legend(figure, entries, loc="outside lower left", ncols=min(len(entries), 3))
+
+
+def _write_pvalue(ax: Axes, row: int, pvalue: float) -> None:
+    if np.isfinite(pvalue):
+        _write(ax, 1.02, row, f"p = {pvalue:.2g}")
+
+
+def _write(ax: Axes, left: float, row: int, text: str) -> None:
+    literal(ax.text(left, row, text, va="center", fontsize=_canvas.SMALL))

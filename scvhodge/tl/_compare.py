@@ -4,19 +4,22 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._analyses.comparison import SampleFields, shared_region
-from scvhodge._errors import InputError
-from scvhodge._flow.scale import MIN_CELLS
+from scvhodge._analyses import comparison_notices as notices
+from scvhodge._analyses import comparison_overall as overall
+from scvhodge._analyses.comparison import SampleFields
+from scvhodge._analyses.comparison_shares import estimate_shares, share_pvalues
+from scvhodge._analyses.permutations import Samples
+from scvhodge._analyses.shared_region import shared_region
 from scvhodge._report import logger, warn
-from scvhodge._store.design import Design, read_design
+from scvhodge._store.design import Design, is_projected, read_design
 from scvhodge._store.result import Result
 from scvhodge._store.writing import Update, to_table
-from scvhodge._types import SHARES, Bools, Ints, Seed
+from scvhodge._types import SHARES, Bools, Floats, Ints, Seed
 
-#: Without samples, each condition's cells are dealt into this many folds for its intervals.
+#: Without samples, each condition's cells are dealt into this many folds for its intervals. More
+#: would cost as many more fields, and narrow the intervals by less than a fifth.
 _FOLDS = 8
-#: The share of a condition's cells in the shared region, below which to warn or, if all are, stop.
-_THIN_OVERLAP, _NO_OVERLAP = 0.5, 0.2
+_SPEED_LOST = 'scVelo\'s projection does not keep speed; space="expression" does'
 
 
 def compare(
@@ -24,25 +27,32 @@ def compare(
     groupby: str,
     *,
     sample_key: str | None = None,
+    block_key: str | None = None,
     key: str = "hodge",
     rng: Seed = 0,
     copy: bool = False,
 ) -> AnnData | None:
     """Compare the flow of two or more conditions, on the region where all of them have cells.
 
-    The unit of replication is the sample, and each counts once, whatever its number of cells.
-    Velocities that were smoothed over neighbours from several conditions blur a real difference:
-    compute them for each sample or condition apart, and project them on one embedding.
+    It tests the energy shares, the direction and the speed. The unit of replication is the
+    sample, and each counts once, whatever its number of cells. Velocities that were smoothed over
+    neighbours from several conditions blur a real difference: compute them for each sample or
+    condition apart, and put them on one embedding.
 
     Parameters
     ----------
     adata
-        Cells of all conditions, which :func:`decompose` has run on together.
+        Cells of all conditions, which :func:`decompose` has run on together. To compare speeds
+        from scVelo, it must have run with ``space="expression"``.
     groupby
         The column of `obs` that holds the condition.
     sample_key
-        The column that holds the sample. Each sample lies in one condition, and p ≤ 0.05 takes at
-        least four a side. Without it there are no p-values.
+        The column that holds the sample. Without `block_key`, each sample lies in one condition,
+        and p ≤ 0.05 takes four a side. With neither key there are no p-values.
+    block_key
+        The column that pairs samples, such as a donor or a batch. Conditions are then compared
+        within each block, and p ≤ 0.05 takes six pairs. A block's cells of one condition form one
+        sample, unless `sample_key` divides them. Blocks with only one condition are left out.
     key
         The `key_added` of :func:`decompose`.
     rng
@@ -61,83 +71,118 @@ def compare(
 
     Examples
     --------
+    Six donors each give a sample with a fast cycle and one with a slow cycle.
+
     >>> import anndata, scvhodge as svh
-    >>> runs = {
-    ...     f"s{i}": svh.datasets.simulate(1000, cycle_speed=speed, rng=i)
-    ...     for i, speed in enumerate([0.8] * 4 + [0.3] * 4)
-    ... }
-    >>> adata = anndata.concat(runs, label="sample", index_unique="-")
-    >>> adata.obs["slowed"] = adata.obs["sample"].isin(["s4", "s5", "s6", "s7"])
+    >>> runs = [svh.datasets.simulate(400, cycle_speed=[0.8, 0.3][i % 2], rng=i) for i in range(12)]
+    >>> for i, run in enumerate(runs):
+    ...     run.obs["donor"], run.obs["slowed"] = divmod(i, 2)
+    >>> adata = anndata.concat(runs, index_unique="-")
     >>> svh.tl.decompose(adata, layers=False)
-    >>> svh.tl.compare(adata, "slowed", sample_key="sample")
+    >>> svh.tl.compare(adata, "slowed", block_key="donor")
     >>> svh.get.comparison(adata).query("component == 'rotation'")["pvalue"].round(3).tolist()
-    [0.029, 0.029]
+    [0.031, 0.031]
     """
     result, random = Result(adata, key), np.random.default_rng(rng)
-    design = read_design(adata, groupby, sample_key, result.inside)
+    design = read_design(adata, groupby, sample_key, block_key, result.inside)
     points, vectors = result.points[design.cells], result.vectors[design.cells]
     region = shared_region(result.flow, points, design.condition, result.settings)
     shared = region.inside
-    overlap = _overlap(design, shared)
+    n_shared = np.bincount(design.condition[shared], minlength=len(design.names))
+    overlap = n_shared / np.bincount(design.condition)
+    notices.check_overlap(design.names, n_shared, overlap)
 
-    condition = design.condition[shared]
-    sample: Ints
-    if design.sample is None:
-        sample = condition * _FOLDS + random.permutation(len(condition)) % _FOLDS
-    else:
-        sample = design.sample[shared]
-    _, first, sample = np.unique(sample, return_index=True, return_inverse=True)
-    condition = condition[first]
-    fields = SampleFields(region, points[shared], vectors[shared], sample, result.settings.method)
-
-    pvalues = adjusted = np.full(len(SHARES), np.nan)
+    sample, samples = _number_samples(design, shared, random)
+    deals = None
     if design.sample is None:
         warn(
-            "There are no p-values without `sample_key`: cells of one sample are not independent "
-            "replicates, so any test on cells finds differences that are not there. The intervals "
-            "show the sampling of cells alone, and are too narrow."
+            "There are no p-values without `sample_key` or `block_key`: cells of one sample are "
+            "not independent replicates, so any test on cells finds differences that are not "
+            "there. The intervals show the sampling of cells alone, and are too narrow."
         )
     else:
-        pvalues, adjusted, least = fields.test(condition, random)
-        _warn_of_samples(design, np.bincount(condition).tolist(), least)
+        notices.warn_of_cells(np.bincount(design.sample, shared).astype(int))
+        notices.warn_of_samples(samples)
+        deals = samples.deals(random)
+    note = _check_speed(result)
     logger.info("Velocities smoothed across conditions blur a real difference between them.")
 
-    tables = []
-    for number, name in enumerate(design.names):
-        share, low, high = fields.estimate(condition == number)
-        columns = {"group": name, "component": SHARES, "share": share, "low": low, "high": high}
-        columns |= {"pvalue": pvalues, "pvalue_adj": adjusted, "overlap": overlap[number]}
-        n_samples = 0 if design.sample is None else np.count_nonzero(condition == number)
-        tables.append(pd.DataFrame({**columns, "n_samples": n_samples}))
+    fields = SampleFields(region, points[shared], vectors[shared], sample)
+    products = fields.products(result.settings.method)
+    columns = {"groupby": groupby, "sample_key": sample_key, "block_key": block_key}
+    section = {
+        **{argument: name for argument, name in columns.items() if name is not None},
+        "table": to_table(_share_table(design.names, products, samples, deals, overlap)),
+        "overall": to_table(_overall_table(design.names, fields, samples, deals, note)),
+    }
     difference = np.full(adata.n_obs, np.nan)
-    difference[design.cells[shared]] = fields.difference(condition, points[shared])
-    section = {"groupby": groupby, "table": to_table(pd.concat(tables))}
+    difference[design.cells[shared]] = fields.difference(samples.means)
     return Update(key, {"comparison": section}, {"difference": difference}).apply(adata, copy=copy)
 
 
-def _overlap(design: Design, shared: Bools) -> list[float]:
-    """Return each condition's share of cells in the shared region, unless that is too small."""
-    counts = np.bincount(design.condition[shared], minlength=len(design.names))
-    overlap = counts / np.bincount(design.condition)
-    listing = ", ".join(
-        f"{s:.0%} of {name!r}" for name, s in zip(design.names, overlap, strict=True)
-    )
-    if counts.min() < MIN_CELLS or overlap.max() < _NO_OVERLAP:
-        raise InputError(
-            f"The conditions do not overlap in the embedding: the region that they share holds "
-            f"{listing}. Their flows can only be compared where all have cells. Integrate the "
-            "conditions into one embedding, or compare fewer of them."
-        )
-    if overlap.min() < _THIN_OVERLAP:
-        warn(f"The conditions overlap little. The comparison covers only {listing}.")
-    return list(overlap)
+def _number_samples(
+    design: Design, shared: Bools, random: np.random.Generator
+) -> tuple[Ints, Samples]:
+    """Return the sample of each cell in the shared region, numbered from 0, and those samples."""
+    condition = design.condition[shared]
+    label: Ints
+    if design.sample is None:
+        label = condition * _FOLDS + random.permutation(len(condition)) % _FOLDS
+    else:
+        label = design.sample[shared]
+    _, first_cell, sample = np.unique(label, return_index=True, return_inverse=True)
+    block = np.unique(design.block[shared][first_cell], return_inverse=True)[1]
+    return sample, Samples(condition[first_cell], block)
 
 
-def _warn_of_samples(design: Design, sizes: list[int], least: float) -> None:
-    if design.sample is not None and (lost := len(np.unique(design.sample)) - sum(sizes)):
-        warn(f"{lost} samples have no cells in the shared region, and were left out.")
-    if least > 0.05:
+def _check_speed(result: Result) -> str:
+    """Say whether the velocities keep their speed. Return a note for the table if they do not."""
+    if is_projected(result):
         warn(
-            f"There are too few samples ({' and '.join(map(str, sizes))}) for any small p-value: "
-            f"the least possible is {least:.2g}. Four in each of two conditions can reach 0.029."
+            "The test of speed says nothing about rates here: these velocities come from scVelo's "
+            "projection, which keeps direction but not speed. To compare speeds, run "
+            '`scvhodge.tl.decompose` with `space="expression"`, and compare again.'
         )
+        return _SPEED_LOST
+    if not result.in_expression_space:
+        logger.info("Speeds compare only if the embedded velocities keep them. scVelo's do not.")
+    return ""
+
+
+def _share_table(
+    names: list[str], products: Floats, samples: Samples, deals: Ints | None, overlap: Floats
+) -> pd.DataFrame:
+    pvalues = adjusted = np.full(len(SHARES), np.nan)
+    if deals is not None:
+        pvalues, adjusted = share_pvalues(products, samples, deals)
+    tables = []
+    for number, name in enumerate(names):
+        share, low, high = estimate_shares(products, samples, number)
+        columns = {"group": name, "component": SHARES, "share": share, "low": low, "high": high}
+        columns |= {"pvalue": pvalues, "pvalue_adj": adjusted, "overlap": overlap[number]}
+        columns["n_samples"] = 0 if deals is None else samples.sizes[number]
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables)
+
+
+def _overall_table(
+    names: list[str], fields: SampleFields, samples: Samples, deals: Ints | None, speed_note: str
+) -> pd.DataFrame:
+    vectors, cells = fields.probes()
+    rows = []
+    for test, measure, pvalue, note in [
+        ("direction", overall.widest_angle, overall.direction_pvalue, ""),
+        ("speed", overall.speed_ratio, overall.speed_pvalue, speed_note),
+    ]:
+        contrast = measure(vectors, cells, samples)
+        rows.append(
+            {
+                "test": test,
+                "effect": contrast.effect,
+                "pvalue": np.nan if deals is None else pvalue(vectors, cells, samples, deals),
+                "group": names[contrast.group],
+                "reference": names[contrast.reference],
+                "note": note,
+            }
+        )
+    return pd.DataFrame(rows)

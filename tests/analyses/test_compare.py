@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import decompose, unchanged
 
 import scvhodge as svh
 from groundtruth import designs
+from scvhodge._types import SUMS
 
 
 def compared(adata, **options):
@@ -26,7 +28,27 @@ def test_equal_flows_seldom_raise_an_alarm(uneven):
     assert sum(table["pvalue_adj"].min() <= 0.05 for table in tables) <= 5  # 5% ± 1.2 SE
     for table in tables:
         assert (table["pvalue_adj"] >= table["pvalue"]).all()
-        assert ((table["low"] <= table["share"]) & (table["share"] <= table["high"])).all()
+
+    rotation = pd.concat(tables).loc["rotation"]
+    truth = designs.Experiment().rotation_share("control")
+    covers = (rotation["low"] <= truth) & (truth <= rotation["high"])
+    assert covers.mean() == pytest.approx(0.95, abs=0.04)  # Two standard errors.
+    assert rotation["share"].mean() == pytest.approx(truth, abs=0.01)
+    # With four samples, Student's intervals reach 2.9 standard deviations on average.
+    reach = (rotation["high"] - rotation["low"]).mean() / 2
+    assert reach / rotation["share"].std() == pytest.approx(2.9, rel=0.25)
+
+
+@pytest.mark.parametrize("hole", [0, 0.5])
+def test_a_sparse_condition_keeps_its_own_share(hole, monkeypatch):
+    monkeypatch.setattr(designs, "VARIATION", 0)
+    experiment = designs.Experiment(rotation=0.5, uneven=True, noise=0, hole=hole)
+    table = compared(experiment.draw(0))
+    truth = [experiment.rotation_share(name) for name in ("control", "treated")]
+    assert table.loc["rotation", "share"].tolist() == pytest.approx(truth, abs=0.012)
+    shares = table["share"].unstack()
+    for name, parts in SUMS.items():
+        np.testing.assert_allclose(shares.loc[list(parts)].sum(), shares.T.get(name, 1))
 
 
 def test_the_map_shows_where_flows_differ():
@@ -86,6 +108,18 @@ def test_missing_labels_are_counted():
     assert adata.obs["hodge_difference"][:30].isna().all()
 
 
+def test_thin_and_absent_samples_are_counted():
+    adata = designs.Experiment([(6, 4)], edge=-0.2, cells=300).draw(0)
+    sample, x = adata.obs["sample"], adata.obsm["X_umap"][:, 0]
+    dropped = ((sample == "s0") & (x > -0.7)) | ((sample == "s1") & (x < 0.92))
+    with (
+        pytest.warns(svh.HodgeWarning, match="1 samples have no cells in the shared region"),
+        pytest.warns(svh.HodgeWarning, match="1 samples have fewer than 20 cells"),
+    ):
+        table = compared(adata[~dropped].copy())
+    assert table.loc["rotation", "n_samples"].tolist() == [5, 4]
+
+
 def test_refusals():
     adata = designs.conditions(0)
     adata.obs["side"], adata.obs["all"] = adata.obsm["X_umap"][:, 0] > 0, "one"
@@ -93,6 +127,9 @@ def test_refusals():
     for arguments, options, message in [
         (["side"], {}, "do not overlap"),
         (["side"], {"sample_key": "sample"}, "'s0' is in more than one condition"),
+        (["side"], {"sample_key": "sample"}, "pass `block_key='sample'`"),
+        (["condition"], {"block_key": "nothing"}, "`block_key` is 'nothing'"),
+        ([None], {}, "`groupby` is None"),
         (["all"], {}, "at least two"),
         (["nothing"], {}, "not a column"),
         (["hodge_curl"], {}, "needs labels"),
