@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from groundtruth.gallery import turn
@@ -56,3 +57,42 @@ def lineage(seed: int, ndim: int = 2) -> AnnData:
         vectors = np.column_stack([vectors, np.zeros(n)])
     vectors += rng.uniform(0.2, 2) * smoothed_noise(rng, points, int(rng.integers(10, 61)))
     return embedded(points, vectors, time=time)
+
+
+def noise_alone(seed: int, *, uneven: bool = False) -> AnnData:
+    """Return a disc or ring of 500 to 4,000 cells with smoothed noise and no flow.
+
+    If `uneven`, half of the cells crowd into a twenty-fifth of the area.
+    """
+    rng = np.random.default_rng(seed)
+    points = annulus(rng, rng.choice([500, 1500, 4000]), rng.choice([0, 0, 0.6]))[0]
+    if uneven:
+        crowd = len(points) // 2
+        points[:crowd] = [0.8, 0] + 0.2 * annulus(rng, crowd, 0)[0]
+    return embedded(points, smoothed_noise(rng, points, rng.choice([15, 30, 60])))
+
+
+def with_hidden_neighbours(
+    adata: AnnData, seed: int, *, noise: float, hidden: float, k: int = 30
+) -> AnnData:
+    """Add noise that is averaged over neighbours in a larger space, and store their graph.
+
+    The cells scatter by `hidden` on three axes that the embedding does not show. So, as in real
+    data, cells that share their noise can lie far apart in the picture.
+    """
+    rng, points = np.random.default_rng([seed, 1]), adata.obsm["X_umap"]
+    states = np.column_stack([points, hidden * rng.normal(size=(len(points), 3))])
+    index = KDTree(states).query(states, k=k)[1]
+    shared = rng.normal(size=points.shape)[index].sum(axis=1) / np.sqrt(k)
+    adata.obsm["velocity_umap"] = adata.obsm["velocity_umap"] + noise * shared
+    starts = np.arange(0, index.size + 1, k)
+    adata.obsp["connectivities"] = sparse.csr_matrix((np.ones(index.size), index.ravel(), starts))
+    return adata
+
+
+def hidden_noise(seed: int) -> AnnData:
+    """Return a resting disc or ring whose noise is shared between hidden neighbours."""
+    rng = np.random.default_rng(seed)
+    points = annulus(rng, rng.choice([500, 1500, 4000]), rng.choice([0, 0, 0.6]))[0]
+    hidden, k = rng.choice([0.1, 0.2, 0.4]), rng.choice([15, 30, 60])
+    return with_hidden_neighbours(embedded(points, 0 * points), seed, noise=1, hidden=hidden, k=k)

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy import special
 
+from scvhodge._analyses.cycle_noise import Noise
 from scvhodge._analyses.eddies import Eddy
 from scvhodge._arrays import safe_divide
 from scvhodge._flow.flow import Flow
@@ -13,10 +14,16 @@ from scvhodge._types import Complexes, Floats, Ints, Sparse
 
 #: A turn is cut into this many sectors, which divide into halves and thirds.
 _SECTORS = 24
-#: The noise is measured at this many cells, out to five times scVelo's 30 neighbours.
-_SAMPLED_CELLS, _NEIGHBOURS = 200, 150
-#: The least noise assumed, so that a field without any cannot pass on a hair's breadth.
-_MIN_VARIANCE = 0.25
+#: Paths close only while the cells' common drift is slower than their motion round the eddy. The
+#: margin is for noise: weak planted cycles reach 0.7, and straight flows that ψ winds along
+#: exceed 2. Held by `test_a_cycle_may_drift` and `test_straight_flow_is_no_cycle`.
+_MAX_DRIFT = 1.2
+#: The search gives noise one independent try for this much of the domain, in bandwidths squared or
+#: cubed. Fitted to the best support in simulations of noise alone, of 300 to 10,000 cells; the
+#: table of p-values in the manual checks it on other seeds.
+_VOLUME_PER_TRY = {2: 130, 3: 65}
+#: Even the smallest domain has two tries, one for each sense of rotation.
+_MIN_TRIES = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,37 +36,61 @@ class Evidence:
     circulation: float
     #: The forward motion on the weakest side, in standard errors.
     support: float
+    #: The chance that noise alone gives some eddy of the domain as much support.
+    pvalue: float
+    #: Whether the cells move one way across the eddy, more than they move round it.
+    drifts_through: bool
 
 
 class Motion:
     """The cells' own velocities and their noise, in axes in which the metric is Euclidean."""
 
     def __init__(
-        self, flow: Flow, sampler: Sparse, points: Floats, vectors: Floats, rng: np.random.Generator
+        self,
+        flow: Flow,
+        sampler: Sparse,
+        points: Floats,
+        vectors: Floats,
+        graph: Sparse | None,
+        rng: np.random.Generator,
     ) -> None:
-        self._sampler, self._points, self._rng = sampler, points, rng
-        self._frames = _frames(flow, sampler)
+        self._sampler, self._frames = sampler, _frames(flow, sampler)
         self._velocities = _in_frames(self._frames, vectors)
         self._directions = _unit(self._velocities)
-        # Twice the bandwidth, so that the smooth field does not take up the shared noise.
+        # Twice the bandwidth, so that the smooth field takes up little of the shared noise.
         raster = Raster(flow.grid, points, 2 * flow.bandwidth)
         smooth = raster.regress(self._directions, flow.support)[flow.support]
-        self._residuals = self._directions - sampler @ np.nan_to_num(smooth)
+        residuals = self._directions - sampler @ np.nan_to_num(smooth)
+        self._noise, self._tries = Noise(points, residuals, graph, rng), _tries(flow)
 
     def round(self, eddy: Eddy, cells: Ints) -> Evidence:
         """Measure how the given cells move round an eddy."""
-        sampler = self._sampler[cells]
+        sampler, directions = self._sampler[cells], self._directions[cells]
         psi, forward = sampler @ eddy.psi, _in_frames(self._frames[cells], sampler @ eddy.forward)
         heading = _unit(forward)
         radius = safe_divide(np.abs(psi) ** 2, np.linalg.norm(forward, axis=1))  # 1 / |∇ angle|
         speed = (self._velocities[cells] * heading).sum(axis=1).mean()
-        advance = _weakest_advance(psi, (self._directions[cells] * heading).sum(axis=1))
-        variance = _noise_variance(self._points[cells], self._residuals[cells], self._rng)
+
+        advance = _weakest_advance(psi, (directions * heading).sum(axis=1))
+        if advance > 0:
+            variance = self._noise.variance(cells, np.abs(psi)[:, None] * heading)
+        else:  # It fails whatever its noise, so the quick estimate will do.
+            variance = self._noise.typical_variance(cells)
+        support = float(advance / np.sqrt(variance))
         return Evidence(
             psi,
             circulation=float(2 * np.pi * np.median(radius) * speed),
-            support=float(advance / np.sqrt(variance)),
+            support=support,
+            pvalue=float(-np.expm1(self._tries * special.log_ndtr(support))),  # 1 - Φ^tries
+            drifts_through=_drifts_through(psi, heading, directions),
         )
+
+
+def _tries(flow: Flow) -> float:
+    """Return how many independent chances the search gives noise to look like a cycle."""
+    ndim = flow.grid.ndim
+    volume = np.count_nonzero(flow.support) * (flow.grid.spacing / flow.bandwidth) ** ndim
+    return max(float(volume / _VOLUME_PER_TRY[ndim]), _MIN_TRIES)
 
 
 def _frames(flow: Flow, sampler: Sparse) -> Floats:
@@ -79,16 +110,8 @@ def _unit(vectors: Floats) -> Floats:
     return safe_divide(vectors, np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
-def _noise_variance(points: Floats, residuals: Floats, rng: np.random.Generator) -> float:
-    """Return the variance per cell of a sum over many cells.
-
-    scVelo smooths over neighbours, so their errors agree. Each cell's covariance with its
-    neighbours is therefore added to its variance, out to where the total stops growing.
-    """
-    asked = rng.choice(len(points), min(len(points), _SAMPLED_CELLS), replace=False)
-    near = KDTree(points).query(points[asked], k=range(1, min(len(points), _NEIGHBOURS) + 1))[1]
-    covariance = np.einsum("id,ikd->k", residuals[asked], residuals[near]) / residuals[asked].size
-    return max(float(covariance.cumsum().max()), _MIN_VARIANCE)
+def _sectors(psi: Complexes) -> Ints:
+    return np.asarray(np.floor(np.angle(psi) / (2 * np.pi) * _SECTORS).astype(int) % _SECTORS)
 
 
 def _weakest_advance(psi: Complexes, cosines: Floats) -> float:
@@ -97,9 +120,9 @@ def _weakest_advance(psi: Complexes, cosines: Floats) -> float:
     A bend in a lineage can pass for half a turn, so the weakest third of a turn must reach half
     the figure. Cells count by their radius, since direction means little at the centre.
     """
-    sector = np.floor(np.angle(psi) / (2 * np.pi) * _SECTORS).astype(int) % _SECTORS
-    sums = np.bincount(sector, np.abs(psi) * cosines, _SECTORS)
-    squares = np.bincount(sector, np.abs(psi) ** 2, _SECTORS)
+    sectors = _sectors(psi)
+    sums = np.bincount(sectors, np.abs(psi) * cosines, _SECTORS)
+    squares = np.bincount(sectors, np.abs(psi) ** 2, _SECTORS)
 
     def weakest(width: int) -> float:
         windows = (np.arange(_SECTORS)[:, None] + np.arange(width)) % _SECTORS
@@ -107,3 +130,17 @@ def _weakest_advance(psi: Complexes, cosines: Floats) -> float:
         return float(safe_divide(sums[windows].sum(axis=1), errors).min())
 
     return min(weakest(_SECTORS // 2), 2 * weakest(_SECTORS // 3))
+
+
+def _drifts_through(psi: Complexes, heading: Floats, directions: Floats) -> bool:
+    """Tell whether the cells' mean direction outweighs their mean motion round the eddy.
+
+    Where the eddy is a sliver of a lineage, the angle of ψ can rise along a straight flow and
+    fall back where there are no cells. Each sector counts alike, so crowding is not drift. In 3D,
+    drift along the eddy's axis is left out, since cells on a helix do cycle.
+    """
+    sectors = _sectors(psi)
+    weights = np.abs(psi) / np.bincount(sectors)[sectors]
+    plane = np.linalg.eigh((weights[:, None] * heading).T @ heading)[1][:, -2:]
+    drift = np.linalg.norm(weights @ directions @ plane)
+    return bool(drift > _MAX_DRIFT * weights @ (directions * heading).sum(axis=1))

@@ -14,9 +14,10 @@ from scvhodge._flow.flow import Flow
 from scvhodge._types import Bools, Floats, Ints, Sparse
 from scvhodge.dec import Domain
 
-#: The support that a cycle needs, set so that under 5% of simulations without one reach it.
-MIN_SUPPORT = 2.7
-#: The search stops after this many eddies in a row that are not cycles.
+#: The p-value that a cycle needs, and so the most data sets without a cycle that may report one.
+MAX_PVALUE = 0.01
+#: The search stops after this many eddies in a row that are not cycles. Eddies come strongest
+#: first, so later ones are ever smaller scraps of noise.
 PATIENCE = 6
 #: Fewer cells than this hardly outnumber the 30 neighbours that scVelo averages over.
 MIN_CELLS = 40
@@ -24,6 +25,7 @@ MIN_CELLS = 40
 #: What an eddy can fail on, in the words of the table of candidates.
 TOO_FEW_CELLS = "too few cells"
 NOT_CLOSED = "no forward motion on one side"
+DRIFTS_THROUGH = "the flow passes straight through"
 WITHIN_NOISE = "within the noise"
 
 
@@ -43,7 +45,15 @@ class Cycle:
             return TOO_FEW_CELLS
         if self.evidence.support <= 0:
             return NOT_CLOSED
-        return "" if self.evidence.support >= MIN_SUPPORT else WITHIN_NOISE
+        if self.evidence.drifts_through:
+            return DRIFTS_THROUGH
+        return "" if self.evidence.pvalue <= MAX_PVALUE else WITHIN_NOISE
+
+    @property
+    def pvalue(self) -> float:
+        """The evidence's p-value, or 1 for an eddy that no support could make a cycle."""
+        untestable = self.failed in (TOO_FEW_CELLS, DRIFTS_THROUGH)
+        return 1.0 if untestable else self.evidence.pvalue
 
     @property
     def confirmed(self) -> bool:
@@ -58,9 +68,13 @@ def find_cycles(
     vectors: Floats,
     rng: np.random.Generator,
     patience: int = PATIENCE,
+    graph: Sparse | None = None,
 ) -> list[Cycle]:
-    """Return the cycles among cells inside the domain, by falling circulation."""
-    candidates = find_candidates(flow, domain, points, vectors, rng, patience)
+    """Return the cycles among cells inside the domain, by falling circulation.
+
+    `graph` is these cells' neighbour graph, if there is one. It shows which of them share noise.
+    """
+    candidates = find_candidates(flow, domain, points, vectors, rng, patience, graph)
     return [candidate for candidate in candidates if candidate.confirmed]
 
 
@@ -71,10 +85,11 @@ def find_candidates(
     vectors: Floats,
     rng: np.random.Generator,
     patience: int = PATIENCE,
+    graph: Sparse | None = None,
 ) -> list[Cycle]:
     """Return the cycles by falling circulation, and then the other eddies, the best first."""
     sampler = flow.sampler(points)
-    motion = Motion(flow, sampler, points, vectors, rng)
+    motion = Motion(flow, sampler, points, vectors, graph, rng)
     candidates, misses = [], 0
     for eddy in EddySearch(flow, domain, sampler.sum(axis=0), rng):
         misses += 1
@@ -96,4 +111,5 @@ def covers(sampler: Sparse, region: Bools) -> Bools:
 def _rank(candidate: Cycle) -> tuple[int, float]:
     if candidate.confirmed:
         return 0, -candidate.evidence.circulation
-    return (2 if candidate.failed == TOO_FEW_CELLS else 1), -candidate.evidence.support
+    order = (WITHIN_NOISE, NOT_CLOSED, DRIFTS_THROUGH, TOO_FEW_CELLS)
+    return 1 + order.index(candidate.failed), -candidate.evidence.support

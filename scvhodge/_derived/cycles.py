@@ -7,6 +7,7 @@ from scvhodge._analyses.cycles import Cycle, covers, find_candidates
 from scvhodge._analyses.phase import cycle_phase
 from scvhodge._checks import check_choice
 from scvhodge._report import warn
+from scvhodge._store.inputs import neighbour_graph
 from scvhodge._store.result import Result
 from scvhodge._types import FIELDS, SUMS, Bools, Floats, Ints, Seed
 
@@ -20,7 +21,11 @@ def detect_candidates(result: Result, rng: Seed) -> list[Cycle]:
     """Find the cycles, and after them the eddies that fall short."""
     flow, inside = result.flow, result.inside
     domain, random = flow.domain(), np.random.default_rng(rng)
-    return find_candidates(flow, domain, result.points[inside], result.vectors[inside], random)
+    graph = neighbour_graph(result.adata)
+    if graph is not None and not inside.all():
+        graph = graph[inside][:, inside]
+    points, vectors = result.points[inside], result.vectors[inside]
+    return find_candidates(flow, domain, points, vectors, random, graph=graph)
 
 
 def assign_phases(result: Result, cycles: list[Cycle]) -> tuple[Ints, Floats]:
@@ -41,6 +46,12 @@ def phases(result: Result) -> tuple[Ints, Floats]:
     return codes, result.obs("phase").to_numpy(dtype=float)
 
 
+def cycle_table(result: Result) -> pd.DataFrame:
+    """Return the stored cycles. Those of the first release have no p-value, and get NaN."""
+    table = result.table("cycles")
+    return table if "pvalue" in table else table.assign(pvalue=np.nan)
+
+
 def candidate_table(result: Result) -> pd.DataFrame:
     """Return the stored cycles and then the other candidates, numbered from 0.
 
@@ -52,7 +63,7 @@ def candidate_table(result: Result) -> pd.DataFrame:
         "These cycles were stored by an earlier release, which kept no other candidates. "
         "Run `scvhodge.tl.cycles` again to list them."
     )
-    return result.table("cycles").assign(confirmed=True, failed="")
+    return cycle_table(result).assign(confirmed=True, failed="")
 
 
 def candidate_regions(result: Result) -> Ints:

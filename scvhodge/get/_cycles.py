@@ -3,7 +3,7 @@
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._derived.cycles import candidate_table
+from scvhodge._derived.cycles import candidate_table, cycle_table
 from scvhodge._store.result import Result
 
 
@@ -28,6 +28,8 @@ def cycles(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -> p
         - `circulation`: the mean forward speed times the length of a typical turn, in the units
           of the space that was decomposed.
         - `support`: the forward motion on the weakest side, in standard errors.
+        - `pvalue`: the chance that noise alone gives as much support anywhere in the domain. It is
+          at most 0.01 for a cycle, and NaN for cycles that version 0.1.0 stored.
 
         If the cells had scanpy's ``S_score`` and ``G2M_score``, there are also:
 
@@ -38,8 +40,9 @@ def cycles(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -> p
         With `candidates`, there are also:
 
         - `confirmed`: whether the row is a cycle.
-        - `failed`: ``"within the noise"``, ``"no forward motion on one side"`` or
-          ``"too few cells"``, and empty for a cycle.
+        - `failed`: ``"within the noise"``, ``"no forward motion on one side"``,
+          ``"the flow passes straight through"`` or ``"too few cells"``, and empty for a cycle.
+          The last two have a `pvalue` of 1.
 
     Examples
     --------
@@ -52,5 +55,5 @@ def cycles(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -> p
     [True, False, False]
     """
     result = Result(adata, key)
-    table = candidate_table(result) if candidates else result.table("cycles")
+    table = candidate_table(result) if candidates else cycle_table(result)
     return table.set_axis(pd.Index(table.index.astype(str), name="cycle"))

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._analyses import scores
-from scvhodge._analyses.cycles import NOT_CLOSED, TOO_FEW_CELLS, WITHIN_NOISE, Cycle
+from scvhodge._analyses.cycles import DRIFTS_THROUGH, NOT_CLOSED, TOO_FEW_CELLS, WITHIN_NOISE, Cycle
 from scvhodge._derived.cycles import assign_phases, detect_candidates, is_cyclic
 from scvhodge._report import logger, warn
 from scvhodge._store.result import Result, numbered_categories
@@ -25,6 +25,7 @@ _ADVICE = {
         "That is what shear along a lineage looks like. If you expect a cycle, the embedding may "
         "have flattened it: try another `basis`, or embed the cycling cells on their own."
     ),
+    DRIFTS_THROUGH: "That is a stretch of a lineage. If you expect a cycle, try another `basis`.",
     TOO_FEW_CELLS: "Use more cells, or decompose with a larger `bandwidth`.",
 }
 
@@ -41,14 +42,16 @@ def cycles(
 
     A cycle may run round a hole or fill a disc. It is reported only if cells move forward on every
     side of it, by more than neighbour-smoothed noise explains, so shear along a lineage is not
-    one. If there is expression, the periodic genes sharpen the phase. If no eddy passes, the log
-    names the best one and what to try.
+    one. Its p-value allows for the search, and must be at most 0.01. If no eddy passes, the log
+    names the best one and what to try. If there is expression, the periodic genes sharpen the
+    phase. Lengths and angles are those of the space that was decomposed.
 
     Parameters
     ----------
     adata
-        Cells that :func:`decompose` has run on. If `obs` has scanpy's ``S_score`` and
-        ``G2M_score``, each cycle is checked against their order.
+        Cells that :func:`decompose` has run on. Their neighbour graph, if they have one, shows
+        which of them share noise. If `obs` has scanpy's ``S_score`` and ``G2M_score``,
+        each cycle is checked against their order.
     origin
         A numeric column of `obs`, or else a gene, whose peak on each cycle is phase 0. A gene that
         `adata` lacks is looked for in ``adata.raw``, and genes that share the name are added up.
@@ -123,7 +126,7 @@ def _from_origin(origin: str, score: Floats, codes: Ints, phase: Floats) -> Floa
 
 
 def _table(result: Result, candidates: list[Cycle], phase: Floats) -> pd.DataFrame:
-    columns = {"n_cells": int, "circulation": float, "support": float}
+    columns = {"n_cells": int, "circulation": float, "support": float, "pvalue": float}
     if (stages := stage_scores(result.adata)) is not None:
         columns |= {"s_to_g2m": float, "cell_cycle_order": bool}
     columns |= {"confirmed": bool, "failed": object}
@@ -131,7 +134,7 @@ def _table(result: Result, candidates: list[Cycle], phase: Floats) -> pd.DataFra
     rows = []
     for candidate in candidates:
         evidence, cells = candidate.evidence, np.flatnonzero(result.inside)[candidate.cells]
-        row: list[Any] = [len(cells), evidence.circulation, evidence.support]
+        row: list[Any] = [len(cells), evidence.circulation, evidence.support, candidate.pvalue]
         if stages is not None:
             angle = phase[cells] if candidate.confirmed else np.angle(evidence.psi)
             row += scores.stage_order(stages[0][cells], stages[1][cells], angle)
@@ -154,9 +157,9 @@ def _report(table: pd.DataFrame) -> None:
     elif not table["confirmed"].any():
         best = table.iloc[0]
         logger.warning(
-            "No cycle was confirmed. The best candidate has %d cells and support %.1f: %s. %s "
-            "`scvhodge.get.cycles(adata, candidates=True)` lists all candidates.",
-            *best[["n_cells", "support", "failed"]],
+            "No cycle was confirmed. The best candidate has %d cells and support %.1f (p = %.2g): "
+            "%s. %s `scvhodge.get.cycles(adata, candidates=True)` lists all candidates.",
+            *best[["n_cells", "support", "pvalue", "failed"]],
             _ADVICE[best["failed"]],
         )
     elif "s_to_g2m" in table:
