@@ -4,7 +4,7 @@ The search is the same for a ring and a disc, in 2D and 3D. It looks for the com
 that winds along the rotation as much as its smoothness allows: the largest ratio of
 Im ∫ conj(ψ) v·∇ψ to ∫ |∇ψ|², a generalized eigenproblem on the grid. ψ maps an eddy to a round
 disc or ring in the complex plane and is nearly constant away from it. Each eddy is then taken out
-of the field, and the search repeats. Lengths, angles and integrals are those of the flow's metric.
+of the field, and the search repeats. Lengths, angles and volumes are those of the flow's metric.
 """
 
 from collections.abc import Iterator
@@ -47,6 +47,10 @@ class EddySearch:
     """The eddies of a flow, strongest first. `cells` counts the cells at each supported vertex."""
 
     def __init__(self, flow: Flow, domain: Domain, cells: Floats, rng: np.random.Generator) -> None:
+        if domain.weight is not None:
+            # Cells crowd at some phases of a cycle. Weighted by them, the rotation would close
+            # inside the crowd and leave the sparse phases out: `test_rpe1_phase`.
+            domain = Domain(domain.grid, domain.level_set, domain.metric)
         self._flow, self._domain, self._support = flow, domain, domain.tangential
         self._cells, self._rng = cells, rng
         self._regions = Regions(domain, flow.metric())
