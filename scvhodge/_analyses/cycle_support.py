@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from scvhodge._analyses.cycle_noise import Noise
@@ -24,6 +25,10 @@ _MAX_DRIFT = 1.2
 _VOLUME_PER_TRY = {2: 130, 3: 65}
 #: Even the smallest domain has two tries, one for each sense of rotation.
 _MIN_TRIES = 2
+#: The radius of the innermost twentieth of the cells, over the median: up to the first figure
+#: they fill a disc, and from the second they form a ring. Chosen between RPE1 and
+#: `datasets.simulate`, whose phases hold it in expression space.
+_DISC_TO_RING = 0.55, 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +60,7 @@ class Motion:
         rng: np.random.Generator,
     ) -> None:
         self._sampler, self._frames = sampler, _frames(flow, sampler)
+        self._has_metric = flow.geometry is not None
         self._velocities = _in_frames(self._frames, vectors)
         self._directions = _unit(self._velocities)
         # Twice the bandwidth, so that the smooth field takes up little of the shared noise.
@@ -78,7 +84,7 @@ class Motion:
             variance = self._noise.typical_variance(cells)
         support = float(advance / np.sqrt(variance))
         return Evidence(
-            psi,
+            _even_by_length(psi, radius) if self._has_metric else psi,
             circulation=float(2 * np.pi * np.median(radius) * speed),
             support=support,
             pvalue=float(-np.expm1(self._tries * special.log_ndtr(support))),  # 1 - Φ^tries
@@ -112,6 +118,22 @@ def _unit(vectors: Floats) -> Floats:
 
 def _sectors(psi: Complexes) -> Ints:
     return np.asarray(np.floor(np.angle(psi) / (2 * np.pi) * _SECTORS).astype(int) % _SECTORS)
+
+
+def _even_by_length(psi: Complexes, radius: Floats) -> Complexes:
+    """On a ring, stretch the angle of ψ so that equal angles are equally long paths.
+
+    That angle hurries where a ring is narrow, and in a measured metric the width of a thin ring
+    is mostly noise. `radius` is the length of a radian at each cell.
+    """
+    innermost, typical = np.quantile(np.abs(psi), [0.05, 0.5])
+    hollow = np.interp(safe_divide(innermost, typical), _DISC_TO_RING, [0, 1])
+    by_sector = pd.Series(radius).groupby(_sectors(psi)).median()
+    lengths = np.interp(np.arange(_SECTORS), by_sector.index, by_sector, period=_SECTORS)
+    travelled = 2 * np.pi * safe_divide(np.append(0, lengths.cumsum()), lengths.sum())
+    angle = np.angle(psi) % (2 * np.pi)
+    even = np.interp(angle, np.linspace(0, 2 * np.pi, _SECTORS + 1), travelled)
+    return np.asarray(psi * np.exp(1j * hollow * (even - angle)))
 
 
 def _weakest_advance(psi: Complexes, cosines: Floats) -> float:
