@@ -87,7 +87,7 @@ class Motion:
             _even_by_length(psi, radius) if self._has_metric else psi,
             circulation=float(2 * np.pi * np.median(radius) * speed),
             support=support,
-            pvalue=float(-np.expm1(self._tries * special.log_ndtr(support))),  # 1 - Φ^tries
+            pvalue=min(float(self._tries * special.ndtr(-support)), 1.0),  # Bonferroni's bound.
             drifts_through=_drifts_through(psi, heading, directions),
         )
 

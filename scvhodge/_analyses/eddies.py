@@ -49,7 +49,7 @@ class EddySearch:
     def __init__(self, flow: Flow, domain: Domain, cells: Floats, rng: np.random.Generator) -> None:
         if domain.weight is not None:
             # Cells crowd at some phases of a cycle. Weighted by them, the rotation would close
-            # inside the crowd and leave the sparse phases out: `test_rpe1_phase`.
+            # inside the crowd and leave the sparse phases out, as it does for RPE1.
             domain = Domain(domain.grid, domain.level_set, domain.metric)
         self._flow, self._domain, self._support = flow, domain, domain.tangential
         self._cells, self._rng = cells, rng

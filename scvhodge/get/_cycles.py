@@ -42,7 +42,7 @@ def cycles(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -> p
         - `confirmed`: whether the row is a cycle.
         - `failed`: ``"within the noise"``, ``"no forward motion on one side"``,
           ``"the flow passes straight through"`` or ``"too few cells"``, and empty for a cycle.
-          The last two have a `pvalue` of 1.
+          All but the first have a `pvalue` of 1.
 
     Examples
     --------
