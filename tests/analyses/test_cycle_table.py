@@ -88,6 +88,7 @@ def test_cycles_of_the_first_release_are_their_own_candidates():
         table = svh.get.cycles(adata, candidates=True)
     assert table[["n_cells", "confirmed"]].to_numpy().tolist() == [[361, True]]
     assert np.count_nonzero(candidate_cells(Result(adata, "hodge")) == 0) == 361
+    assert svh.get.cycles(adata)["pvalue"].isna().all()
 
 
 @pytest.mark.parametrize("kind", ["float", "missing", "bool"])
