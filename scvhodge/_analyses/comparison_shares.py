@@ -51,9 +51,7 @@ def estimate_shares(products: Floats, samples: Samples, condition: int) -> Float
     members, weights = samples.units(condition)
     among = members @ products @ members.T
     share = shares(among, weights)
-    margin: Floats = np.full(len(SHARES), np.nan)
-    if len(weights) > 1:
-        margin = _margin(shares(among, leave_one_out(weights)))
+    margin = _margin(shares(among, leave_one_out(weights))) if len(weights) > 1 else np.nan
     return np.asarray(np.clip([share, share - margin, share + margin], 0, 1))
 
 
