@@ -18,6 +18,9 @@ _PRIOR = 0.01
 #: How often a sample's residuals are smoothed. One pass flattens them near the rim, which also
 #: pulls towards the pooled field; the second restores most of that.
 _PASSES = 2
+#: The same for the pooled field. What it left in the residuals, a rich sample would pick up and a
+#: sparse one would not. Set on the pancreas with one condition thinned, where that read as a turn.
+_POOLED_PASSES = 4
 #: The places at which direction and speed are read. A cluster with 1% of the cells gets five.
 _PROBES = 500
 
@@ -35,15 +38,17 @@ class SampleFields:
         raster = Raster(region.grid, points, region.bandwidth)
         self._counts = raster.counts[domain.tangential.vertices]
         pooled = rasterize(raster, domain, vectors)
+        pooled = self._refined(pooled, points, vectors, _POOLED_PASSES)
         forms = []
         for number in progress(range(sample.max() + 1), "Samples"):
             own = sample == number
-            forms.append(self._fitted(pooled, points[own], vectors[own]))
+            forms.append(self._refined(pooled, points[own], vectors[own], _PASSES))
         self._forms = np.array(forms)
 
-    def _fitted(self, form: Floats, points: Floats, vectors: Floats) -> Floats:
+    def _refined(self, form: Floats, points: Floats, vectors: Floats, passes: int) -> Floats:
+        """Add to a field the smoothed residuals of some cells, several times over."""
         raster = Raster(self._region.grid, points, self._region.bandwidth)
-        for _ in range(_PASSES):
+        for _ in range(passes):
             residuals = np.nan_to_num(vectors - self._domain.evaluate(form, points))
             form = form + rasterize(raster, self._domain, residuals, _PRIOR)
         return form

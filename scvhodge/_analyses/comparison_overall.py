@@ -72,7 +72,8 @@ def _disagreement(
     # For unit vectors this is sin² up to a right angle, and 1 + cos² from there to a reversal.
     apart = (areas + 2 * opposition**2).sum(axis=0) @ importance
     variances = _squared_area(outer - signal, _others(outer)) @ importance
-    return safe_divide(apart, samples.welch_limit(variances.T))
+    # As in Welch's statistic, the noise counts too. Each pair's area has come in twice.
+    return safe_divide(apart + 2 * variances.sum(axis=0), samples.welch_limit(variances.T))
 
 
 def _others(values: Floats) -> Floats:

@@ -87,7 +87,7 @@ def share_pvalues(products: Floats, samples: Samples, deals: Ints) -> tuple[Floa
         dealt -= dealt.mean(axis=0)
     sizes = samples.sizes
     deviations = dealt - np.average(dealt, axis=1, weights=sizes, keepdims=True)
-    variance = np.average(deviations**2, axis=1, weights=sizes)  # By deal and share.
+    variance: Floats = np.average(deviations**2, axis=1, weights=sizes)  # By deal and share.
     if sizes.min() > 1 and not samples.is_balanced:
         limits = samples.over_deals(partial(_welch_limits, products, samples), deals)
         variance = safe_divide(variance, limits)

@@ -105,7 +105,7 @@ def test_expression_space_measures_the_true_flows_in_a_distorted_picture(ndim):
 
     shares = svh.get.comparison(adata).query("component == 'rotation'")["share"]
     truth = [surfaces.spin_share(spin, ndim) for spin in (2, 1)]
-    assert shares.tolist() == pytest.approx(truth, abs=0.04)
+    assert shares.tolist() == pytest.approx(truth, abs={2: 0.03, 3: 0.06}[ndim])
     first, second = drift + 2 * spin, 0.5 * (drift - spin)
     lengths = np.linalg.norm([first, second], axis=2)
     angles = np.degrees(np.arccos((first * second).sum(axis=1) / lengths.prod(axis=0)))
