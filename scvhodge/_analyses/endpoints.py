@@ -1,6 +1,7 @@
 """The roots and the ends of lineages, as regions of cells."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +19,9 @@ _RADIUS, _REGION_CELLS = 0.04, 30
 _ROOT_DEPTH, _ROOT_LATEST = 0.15, 0.5
 #: A candidate that leads on or comes early counts this much when `n_terminal` asks for more ends.
 _DOUBTED = 0.5
+#: If rotation has more than this share round every end, the test for cycles is asked as well: a
+#: steady error of the velocity can make a pure cycle drift more than it turns.
+_ALL_TURN = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +38,16 @@ class Endpoint:
 
 
 def find_endpoints(
-    patches: Patches, links: Sparse, profiles: Floats | None, n_terminal: int | None
+    patches: Patches,
+    links: Sparse,
+    profiles: Floats | None,
+    n_terminal: int | None,
+    in_cycles: Callable[[], Bools],
 ) -> list[Endpoint]:
     """List the roots, and then all candidates for an end, best first.
 
     No cell is in two regions. With `n_terminal`, so many candidates are taken, cycles excepted.
+    `in_cycles` marks the cells of confirmed cycles. It is slow, and called only in doubt.
     """
     sources = find_peaks(-patches.time, links)
     by_time = sorted(sources, key=lambda source: patches.time[source.top])
@@ -46,6 +55,15 @@ def find_endpoints(
     first_roots = tops[np.unique(patches.group[tops], return_index=True)[1]]
     skeleton = Skeleton(patches, links, profiles, first_roots)
     candidates = Search(patches, links, skeleton).candidates()
+    shares = [found.rotation_share for found in candidates if found.verdict == Verdict.END]
+    if min(shares, default=0) > _ALL_TURN:
+        cycling = np.bincount(patches.home, in_cycles()) > np.bincount(patches.home) / 2
+        candidates = [
+            replace(found, verdict=Verdict.CYCLE)
+            if np.average(cycling[found.branch], weights=patches.size[found.branch]) > 0.5
+            else found
+            for found in candidates
+        ]
     candidates.sort(key=lambda candidate: _merit(candidate, patches), reverse=True)
 
     free = np.ones(len(patches.home), dtype=bool)

@@ -6,10 +6,11 @@ import pandas as pd
 from scvhodge._analyses.links import link
 from scvhodge._analyses.patches import Patches, gather
 from scvhodge._analyses.profiles import profiles
+from scvhodge._derived.cycles import detect_cycles
 from scvhodge._genes import sample
 from scvhodge._store.inputs import neighbour_graph
 from scvhodge._store.result import Result
-from scvhodge._types import Floats, Ints, Sparse
+from scvhodge._types import Bools, Floats, Ints, Sparse
 
 
 def linked_patches(result: Result) -> tuple[Patches, Sparse]:
@@ -33,6 +34,14 @@ def patch_profiles(result: Result, patches: Patches, links: Sparse) -> Floats | 
         return None
     cells = np.flatnonzero(result.inside)[patches.sample]
     return profiles(patches, links, sample.rows(result.expression, cells))
+
+
+def cells_in_cycles(result: Result) -> Bools:
+    """Mark the cells inside the domain that `tl.cycles` would put in a cycle."""
+    marked = np.zeros(np.count_nonzero(result.inside), dtype=bool)
+    for cycle in detect_cycles(result, 0):
+        marked[cycle.cells] = True
+    return marked
 
 
 def _piece_numbers(result: Result) -> Ints:

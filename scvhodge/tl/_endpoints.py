@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from scvhodge._analyses.endpoints import Endpoint, find_endpoints
 from scvhodge._checks import check_integer
-from scvhodge._derived.lineages import linked_patches, patch_profiles
+from scvhodge._derived.lineages import cells_in_cycles, linked_patches, patch_profiles
 from scvhodge._report import warn
 from scvhodge._store.endpoints import EVIDENCE, endpoints_section
 from scvhodge._store.fates import drop_fates, fates_fit
@@ -72,7 +72,8 @@ def endpoints(
         check_integer("n_terminal", n_terminal, 1)
     groups = None if groupby is None else labels(adata, groupby, "groupby")[result.inside]
     patches, links = linked_patches(result)
-    found = find_endpoints(patches, links, patch_profiles(result, patches, links), n_terminal)
+    profiles = patch_profiles(result, patches, links)
+    found = find_endpoints(patches, links, profiles, n_terminal, lambda: cells_in_cycles(result))
 
     inside, time = np.flatnonzero(result.inside), result.obs("pseudotime").to_numpy()
     cells = [inside[endpoint.cells] for endpoint in found]

@@ -105,6 +105,12 @@ def test_a_cycle_has_no_end_even_on_request(inner):
         svh.tl.fates(adata)
 
 
+def test_a_cycle_that_drifts_more_than_it_turns_has_no_end():
+    adata = decompose(tree(0, cycle=True, n_cells=600, rng=300), space="expression", layers=False)
+    assert svh.get.energy(adata)["rotation"].item() < 0.4
+    assert ends(adata) == []
+
+
 def test_a_lineage_that_runs_into_a_cycle_has_a_root_and_no_end():
     rng = np.random.default_rng(0)
     ring, line = (
