@@ -105,6 +105,7 @@ def test_a_cycle_has_no_end_even_on_request(inner):
         svh.tl.fates(adata)
 
 
+@pytest.mark.filterwarnings("ignore:The embedding folds")
 def test_a_cycle_that_drifts_more_than_it_turns_has_no_end():
     adata = decompose(tree(0, cycle=True, n_cells=600, rng=300), space="expression", layers=False)
     assert svh.get.energy(adata)["rotation"].item() < 0.4
