@@ -15,14 +15,10 @@ from scvhodge._types import Complexes, Floats, Ints, Sparse
 
 #: A turn is cut into this many sectors, which divide into halves and thirds.
 _SECTORS = 24
-#: Paths close only while the cells' common drift is slower than their motion round the eddy. The
-#: margin is for noise: weak planted cycles reach 0.7, and straight flows that ψ winds along
-#: exceed 2. Held by `test_a_cycle_may_drift` and `test_straight_flow_is_no_cycle`.
-_MAX_DRIFT = 1.2
 #: The search gives noise one independent try for this much of the domain, in bandwidths squared or
 #: cubed. Fitted to the best support in simulations of noise alone, of 300 to 10,000 cells; the
 #: table of p-values in the manual checks it on other seeds.
-_VOLUME_PER_TRY = {2: 130, 3: 65}
+_VOLUME_PER_TRY = {2: 100, 3: 50}
 #: Even the smallest domain has two tries, one for each sense of rotation.
 _MIN_TRIES = 2
 #: The radius of the innermost twentieth of the cells, over the median: up to the first figure
@@ -43,8 +39,8 @@ class Evidence:
     support: float
     #: The chance that noise alone gives some eddy of the domain as much support.
     pvalue: float
-    #: Whether the cells move one way across the eddy, more than they move round it.
-    drifts_through: bool
+    #: Whether the cells all move roughly one way, as on a stretch of a lineage.
+    never_returns: bool
 
 
 class Motion:
@@ -88,7 +84,7 @@ class Motion:
             circulation=float(2 * np.pi * np.median(radius) * speed),
             support=support,
             pvalue=min(float(self._tries * special.ndtr(-support)), 1.0),  # Bonferroni's bound.
-            drifts_through=_drifts_through(psi, heading, directions),
+            never_returns=_never_returns(psi, heading, directions),
         )
 
 
@@ -120,6 +116,11 @@ def _sectors(psi: Complexes) -> Ints:
     return np.asarray(np.floor(np.angle(psi) / (2 * np.pi) * _SECTORS).astype(int) % _SECTORS)
 
 
+def _windows(width: int) -> Ints:
+    """List each run of this many neighbouring sectors."""
+    return (np.arange(_SECTORS)[:, None] + np.arange(width)) % _SECTORS
+
+
 def _even_by_length(psi: Complexes, radius: Floats) -> Complexes:
     """On a ring, stretch the angle of ψ so that equal angles are equally long paths.
 
@@ -147,22 +148,29 @@ def _weakest_advance(psi: Complexes, cosines: Floats) -> float:
     squares = np.bincount(sectors, np.abs(psi) ** 2, _SECTORS)
 
     def weakest(width: int) -> float:
-        windows = (np.arange(_SECTORS)[:, None] + np.arange(width)) % _SECTORS
+        windows = _windows(width)
         errors = np.sqrt(squares[windows].sum(axis=1))
         return float(safe_divide(sums[windows].sum(axis=1), errors).min())
 
     return min(weakest(_SECTORS // 2), 2 * weakest(_SECTORS // 3))
 
 
-def _drifts_through(psi: Complexes, heading: Floats, directions: Floats) -> bool:
-    """Tell whether the cells' mean direction outweighs their mean motion round the eddy.
+def _never_returns(psi: Complexes, heading: Floats, directions: Floats) -> bool:
+    """Tell whether the mean directions of all eighths of the turn lie within one half plane.
 
-    Where the eddy is a sliver of a lineage, the angle of ψ can rise along a straight flow and
-    fall back where there are no cells. Each sector counts alike, so crowding is not drift. In 3D,
-    drift along the eddy's axis is left out, since cells on a helix do cycle.
+    Such a flow cannot come back to where it was, even if the angle of ψ rises along it. In 3D,
+    motion along the eddy's axis is left out, since cells on a helix do cycle.
     """
-    sectors = _sectors(psi)
-    weights = np.abs(psi) / np.bincount(sectors)[sectors]
+    weights, sectors = np.abs(psi), _sectors(psi)
     plane = np.linalg.eigh((weights[:, None] * heading).T @ heading)[1][:, -2:]
-    drift = np.linalg.norm(weights @ directions @ plane)
-    return bool(drift > _MAX_DRIFT * weights @ (directions * heading).sum(axis=1))
+    x, y = (np.bincount(sectors, weights * along, _SECTORS) for along in (directions @ plane).T)
+    sums = (x + 1j * y)[_windows(_SECTORS // 8)].sum(axis=1)
+    return _widest_gap(np.angle(sums[sums != 0])) > 1 / 2
+
+
+def _widest_gap(angles: Floats) -> float:
+    """Return the largest part of a turn that holds none of the angles."""
+    if not len(angles):
+        return 1.0
+    turns = np.sort(angles) / (2 * np.pi)
+    return float(np.diff(turns, append=turns[0] + 1).max())

@@ -25,7 +25,7 @@ MIN_CELLS = 40
 #: What an eddy can fail on, in the words of the table of candidates.
 TOO_FEW_CELLS = "too few cells"
 NOT_CLOSED = "no forward motion on one side"
-DRIFTS_THROUGH = "the flow passes straight through"
+PASSES_THROUGH = "the flow passes through"
 WITHIN_NOISE = "within the noise"
 
 
@@ -45,14 +45,14 @@ class Cycle:
             return TOO_FEW_CELLS
         if self.evidence.support <= 0:
             return NOT_CLOSED
-        if self.evidence.drifts_through:
-            return DRIFTS_THROUGH
+        if self.evidence.never_returns:
+            return PASSES_THROUGH
         return "" if self.evidence.pvalue <= MAX_PVALUE else WITHIN_NOISE
 
     @property
     def pvalue(self) -> float:
         """The evidence's p-value, or 1 for an eddy that no support could make a cycle."""
-        untestable = self.failed in (TOO_FEW_CELLS, DRIFTS_THROUGH)
+        untestable = self.failed in (TOO_FEW_CELLS, PASSES_THROUGH)
         return 1.0 if untestable else self.evidence.pvalue
 
     @property
@@ -111,5 +111,5 @@ def covers(sampler: Sparse, region: Bools) -> Bools:
 def _rank(candidate: Cycle) -> tuple[int, float]:
     if candidate.confirmed:
         return 0, -candidate.evidence.circulation
-    order = (WITHIN_NOISE, NOT_CLOSED, DRIFTS_THROUGH, TOO_FEW_CELLS)
+    order = (WITHIN_NOISE, NOT_CLOSED, PASSES_THROUGH, TOO_FEW_CELLS)
     return 1 + order.index(candidate.failed), -candidate.evidence.support

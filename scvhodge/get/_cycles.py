@@ -41,7 +41,7 @@ def cycles(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -> p
 
         - `confirmed`: whether the row is a cycle.
         - `failed`: ``"within the noise"``, ``"no forward motion on one side"``,
-          ``"the flow passes straight through"`` or ``"too few cells"``, and empty for a cycle.
+          ``"the flow passes through"`` or ``"too few cells"``, and empty for a cycle.
           All but the first have a `pvalue` of 1.
 
     Examples

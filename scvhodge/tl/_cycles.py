@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._analyses import scores
-from scvhodge._analyses.cycles import DRIFTS_THROUGH, NOT_CLOSED, TOO_FEW_CELLS, WITHIN_NOISE, Cycle
+from scvhodge._analyses.cycles import NOT_CLOSED, PASSES_THROUGH, TOO_FEW_CELLS, WITHIN_NOISE, Cycle
 from scvhodge._derived.cycles import assign_phases, detect_candidates, is_cyclic
 from scvhodge._report import logger, warn
 from scvhodge._store.result import Result, numbered_categories
@@ -25,7 +25,7 @@ _ADVICE = {
         "That is what shear along a lineage looks like. If you expect a cycle, the embedding may "
         "have flattened it: try another `basis`, or embed the cycling cells on their own."
     ),
-    DRIFTS_THROUGH: "That is a stretch of a lineage. If you expect a cycle, try another `basis`.",
+    PASSES_THROUGH: "That is a bend in a lineage. If you expect a cycle, try another `basis`.",
     TOO_FEW_CELLS: "Use more cells, or decompose with a larger `bandwidth`.",
 }
 

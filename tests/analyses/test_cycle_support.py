@@ -1,5 +1,6 @@
 """The p-value of a cycle, the noise that it allows for, and cycles in expression space."""
 
+import anndata
 import numpy as np
 import pytest
 from helpers import decompose
@@ -78,7 +79,13 @@ def test_straight_flow_is_no_cycle(seed):
     assert not table["confirmed"].any()
     sliver = table.loc[table["support"].idxmax()]
     assert sliver["support"] > 3
-    assert (sliver["failed"], sliver["pvalue"]) == ("the flow passes straight through", 1)
+    assert (sliver["failed"], sliver["pvalue"]) == ("the flow passes through", 1)
+
+
+def test_a_bend_in_the_pancreas_is_no_cycle(data):
+    adata = anndata.read_h5ad(data / "pancreas_models.h5ad")
+    table = candidates_of(adata, vkey="deterministic", basis="tsne", space="expression")
+    assert not table["confirmed"].any()
 
 
 @pytest.mark.parametrize("drift", [(0.55, 0), (0, 0, 1.5)])
