@@ -59,6 +59,19 @@ def lineage(seed: int, ndim: int = 2) -> AnnData:
     return embedded(points, vectors, time=time)
 
 
+def horseshoe(seed: int) -> AnnData:
+    """Return a lineage that runs round a half to three quarters of a circle.
+
+    The seed also draws its inner radius (0.1 to 0.6 of the outer) and its noise (0.1 to 1).
+    """
+    rng = np.random.default_rng(seed)
+    points, angle = annulus(rng, 2500, rng.uniform(0.1, 0.6))
+    kept = angle < 2 * np.pi * rng.uniform(0.5, 0.75)
+    points = points[kept]
+    noise = rng.uniform(0.1, 1) * smoothed_noise(rng, points, 30)
+    return embedded(points, turn(points) + noise, time=angle[kept])
+
+
 def noise_alone(seed: int, *, uneven: bool = False) -> AnnData:
     """Return a disc or ring of 500 to 4,000 cells with smoothed noise and no flow.
 
