@@ -7,7 +7,7 @@ from scvhodge._analyses.links import link
 from scvhodge._analyses.patches import Patches, gather
 from scvhodge._analyses.profiles import profiles
 from scvhodge._derived.cycles import detect_cycles
-from scvhodge._genes import sample
+from scvhodge._genes import rows
 from scvhodge._store.inputs import neighbour_graph
 from scvhodge._store.result import Result
 from scvhodge._types import Bools, Floats, Ints, Sparse
@@ -33,7 +33,7 @@ def patch_profiles(result: Result, patches: Patches, links: Sparse) -> Floats | 
     if result.expression is None:
         return None
     cells = np.flatnonzero(result.inside)[patches.sample]
-    return profiles(patches, links, sample.rows(result.expression, cells))
+    return profiles(patches, links, rows.in_memory(result.expression, cells))
 
 
 def cells_in_cycles(result: Result) -> Bools:

@@ -28,9 +28,16 @@ def real_block(block: Matrix, genes: Ints | None = None) -> Floats:
     return np.asarray(values, dtype=np.result_type(values.dtype, np.float32))
 
 
+def in_memory(matrix: Matrix, cells: Ints) -> Matrix:
+    """Return some cells' rows, dense or sparse as they are stored. `cells` must be ascending."""
+    block = matrix if len(cells) == matrix.shape[0] else matrix[cells]
+    block = compute([block], [])[0] if is_lazy(block) else block[:]
+    return sparse.csr_array(block) if sparse.issparse(block) else np.asarray(block)
+
+
 def read_cells(matrix: Matrix, cells: Ints, genes: Ints | None = None) -> Floats:
-    """Return a copy of a few cells' rows. `cells` must be ascending."""
-    rows = compute([matrix[cells]], [])[0] if is_lazy(matrix) else None
+    """Return a dense copy of a few cells' rows. `cells` must be ascending."""
+    rows = in_memory(matrix, cells) if is_lazy(matrix) else None
     step = _rows_per_block(matrix)
     result = None
     for start in range(0, len(cells), step):
