@@ -44,17 +44,24 @@ def stored_fates(result: Result) -> pd.DataFrame:
     """Return the fates of all cells, indexed by position, unless their ends have changed."""
     adata, column = result.adata, str(result.section("fates")["column"])
     again = "Run `scvhodge.tl.fates` again."
-    if column in adata.obs.columns and not fates_fit(result, column, column_ends(adata, column)):
+    names, entry = result.table("fates")["name"].tolist(), result.name_of("fates")
+    if column in adata.obs.columns and not _same_ends(result, column, names):
         raise StaleResultError(
             f"The ends in `obs[{column!r}]` have changed since the fates were computed. {again}"
         )
-    names, entry = result.table("fates")["name"].tolist(), result.name_of("fates")
     stored = adata.obsm.get(entry)
     if hasattr(stored, "to_memory"):  # From anndata's lazy reader.
         stored = stored.to_memory()
     if not isinstance(stored, pd.DataFrame) or not set(names) <= set(stored.columns):
         raise StaleResultError(f"`obsm[{entry!r}]` was removed or replaced. {again}")
     return stored[names].reset_index(drop=True)
+
+
+def _same_ends(result: Result, column: str, names: list[str]) -> bool:
+    ends = column_ends(result.adata, column)
+    if result.is_subset:  # Cells of the ends may be missing, so only the names can be checked.
+        return set(ends.categories) <= set(names)
+    return fates_fit(result, column, ends)
 
 
 def fate_number(result: Result, fate: str) -> int:

@@ -14,7 +14,7 @@ from scvhodge._errors import InputError
 from scvhodge._store.gene_values import GeneSource
 from scvhodge._store.rankings import check_fate_options, fate_gene_table, gene_table, ranked_cells
 from scvhodge._store.result import Result
-from scvhodge._store.subsets import require_stored_cycles, with_partial_ends
+from scvhodge._store.subsets import require_stored_cycles
 from scvhodge._types import Floats, Ints
 from scvhodge.pl import _canvas
 from scvhodge.pl._arguments import prepare, takes
@@ -93,7 +93,7 @@ def genes(
         title = f"{PLAIN_NAMES[component]}: top genes{'' if group is None else f' in {group}'}"
     else:
         check_fate_options(component, group)
-        table, axis = fate_gene_table(with_partial_ends(result), fate), _fate_axis(result, fate)
+        table, axis = fate_gene_table(result, fate), _fate_axis(result, fate)
         title = f"{fate}: top genes"
     # The table has warned of repeated names, which do not say which gene was ranked.
     names = table["names"].drop_duplicates(keep=False)[:n_genes].tolist()

@@ -13,7 +13,6 @@ from scvhodge._errors import InputError
 from scvhodge._store.cell_values import as_labels
 from scvhodge._store.fates import fate_number, stored_fates
 from scvhodge._store.result import Result
-from scvhodge._store.subsets import with_partial_ends
 from scvhodge._types import Floats
 from scvhodge.pl import _legends
 from scvhodge.pl._arguments import prepare, takes
@@ -171,7 +170,7 @@ def fates(
 
 def chosen_fates(result: Result, fate: Any) -> pd.DataFrame:
     """Return the probabilities of one fate or of several, or of all for None."""
-    table = stored_fates(with_partial_ends(result))
+    table = stored_fates(result)
     if fate is None:
         return table
     names = list(fate) if np.iterable(fate) and not isinstance(fate, str) else [fate]
