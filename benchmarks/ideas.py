@@ -71,7 +71,7 @@ def distortion():
         ("embedding", "rotation", f"Rotation, measured\nin the picture: {share('embedding')}"),
         ("expression", "rotation", f"Rotation, measured\nin expression: {share('expression')}"),
     ]
-    axes = plt.subplots(1, 4, figsize=(10, 3), layout="constrained")[1]
+    axes = plt.subplots(1, 4, figsize=(10, 3.4), layout="constrained")[1]
     for ax, (key, name, title) in zip(axes, panels, strict=True):
         style = {"color": "true position", "cmap": "summer"}
         svh.pl.stream(adata, name, key=key, title=title, ax=ax, **style)
