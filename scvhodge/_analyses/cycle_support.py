@@ -15,6 +15,10 @@ from scvhodge._types import Complexes, Floats, Ints, Sparse
 
 #: A turn is cut into this many sectors, which divide into halves and thirds.
 _SECTORS = 24
+#: The mean directions round an eddy must spread over this part of a turn. Without noise a cycle's
+#: exceed a half. Bends in lineages reach 0.23, and the pancreas's faint cycle, under its drift, as
+#: little as 0.37. `test_only_the_bend_in_the_pancreas_passes_through` holds both sides.
+_MIN_SPREAD = 0.3
 #: The search gives noise one independent try for this much of the domain, in bandwidths squared or
 #: cubed. Fitted to the best support in simulations of noise alone, of 300 to 10,000 cells; the
 #: table of p-values in the manual checks it on other seeds.
@@ -156,7 +160,7 @@ def _weakest_advance(psi: Complexes, cosines: Floats) -> float:
 
 
 def _never_returns(psi: Complexes, heading: Floats, directions: Floats) -> bool:
-    """Tell whether the mean directions of all eighths of the turn lie within one half plane.
+    """Tell whether the mean directions of all eighths of the turn point roughly one way.
 
     Such a flow cannot come back to where it was, even if the angle of ψ rises along it. In 3D,
     motion along the eddy's axis is left out, since cells on a helix do cycle.
@@ -165,7 +169,7 @@ def _never_returns(psi: Complexes, heading: Floats, directions: Floats) -> bool:
     plane = np.linalg.eigh((weights[:, None] * heading).T @ heading)[1][:, -2:]
     x, y = (np.bincount(sectors, weights * along, _SECTORS) for along in (directions @ plane).T)
     sums = (x + 1j * y)[_windows(_SECTORS // 8)].sum(axis=1)
-    return _widest_gap(np.angle(sums[sums != 0])) > 1 / 2
+    return 1 - _widest_gap(np.angle(sums[sums != 0])) < _MIN_SPREAD
 
 
 def _widest_gap(angles: Floats) -> float:

@@ -109,7 +109,8 @@ def covers(sampler: Sparse, region: Bools) -> Bools:
 
 
 def _rank(candidate: Cycle) -> tuple[int, float]:
+    """Order cycles by circulation, and the rest by how near they came and then by support."""
     if candidate.confirmed:
         return 0, -candidate.evidence.circulation
-    order = (WITHIN_NOISE, NOT_CLOSED, PASSES_THROUGH, TOO_FEW_CELLS)
-    return 1 + order.index(candidate.failed), -candidate.evidence.support
+    tiers = {WITHIN_NOISE: 1, PASSES_THROUGH: 2, NOT_CLOSED: 2, TOO_FEW_CELLS: 3}
+    return tiers[candidate.failed], -candidate.evidence.support

@@ -82,10 +82,13 @@ def test_straight_flow_is_no_cycle(seed):
     assert (sliver["failed"], sliver["pvalue"]) == ("the flow passes through", 1)
 
 
-def test_a_bend_in_the_pancreas_is_no_cycle(data):
+def test_only_the_bend_in_the_pancreas_passes_through(data):
     adata = anndata.read_h5ad(data / "pancreas_models.h5ad")
     table = candidates_of(adata, vkey="deterministic", basis="tsne", space="expression")
     assert not table["confirmed"].any()
+    assert table.loc[table["support"].idxmax(), "failed"] == "the flow passes through"
+    ductal = candidates_of(adata, vkey="stochastic", basis="tsne").iloc[0]
+    assert (ductal["failed"], ductal["cell_cycle_order"]) == ("within the noise", True)
 
 
 @pytest.mark.parametrize("drift", [(0.55, 0), (0, 0, 1.5)])
