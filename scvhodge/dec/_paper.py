@@ -2,21 +2,22 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
 
 from scvhodge._errors import InputError, SolverError
 from scvhodge._masks import numbered
 from scvhodge._types import Floats
+from scvhodge.dec import _footprint
 from scvhodge.dec._domain import Domain
 from scvhodge.dec._galerkin import normal_harmonic_fields
 from scvhodge.dec._lattice import any_corner, incidence, kinds
-from scvhodge.dec._solvers import orthonormalizer
+from scvhodge.dec._solvers import lu_solver, orthonormalizer
 from scvhodge.dec._transfer import to_normal, to_tangential
 
 #: The most vertices whose saddle-point system is factorized, by dimension.
 SADDLE_LIMIT = {2: 500_000, 3: 60_000}
 _REGULARIZATION = 1e-10
 _REFINEMENTS = 50
+_SMALLER = "Use method='galerkin', or a lower resolution."
 
 
 class Direct:
@@ -56,8 +57,7 @@ class Saddle:
         if self._d.shape[1] > SADDLE_LIMIT[ndim]:
             raise InputError(
                 f"The domain has {self._d.shape[1]:,} vertices, past the limit of "
-                f"{SADDLE_LIMIT[ndim]:,} for method='saddle' in {ndim}D. "
-                "Use method='galerkin', or a lower resolution."
+                f"{SADDLE_LIMIT[ndim]:,} for method='saddle' in {ndim}D. {_SMALLER}"
             )
         inside, supported = domain.normal.vertices, support.vertices
         edges = {axes: any_corner(inside, axes) for axes in kinds(ndim, 1)}
@@ -75,7 +75,10 @@ class Saddle:
         fit = self._pick.T @ self._laplacian @ self._pick
         self._system = sparse.block_array([[fit, constraints.T], [constraints, None]], format="csc")
         shift = np.where(np.arange(self._system.shape[0]) < size, _REGULARIZATION, 0)
-        self._factors = linalg.splu((self._system + sparse.diags_array(shift)).tocsc())
+        regularized = self._system + sparse.diags_array(shift)
+        factors = _footprint.saddle_factors(regularized, ndim)
+        work = f"method='saddle' on a domain of {self._d.shape[1]:,} vertices"
+        self._solve = lu_solver(regularized, factors, work, _SMALLER)
 
         harmonic = self._harmonic_part(support.potential(normal_harmonic_fields(domain)))
         self._harmonic = harmonic @ orthonormalizer(harmonic, self._star)
@@ -93,6 +96,6 @@ class Saddle:
         for _ in range(_REFINEMENTS):
             if (np.abs(residual) <= 1e-12 * np.abs(potentials).max(axis=0)).all():
                 return np.asarray(self._d @ (self._pick @ solution[:size]))
-            solution += self._factors.solve(residual)
+            solution += self._solve(residual)
             residual = rhs - self._system @ solution
         raise SolverError("The saddle-point system did not converge. Use method='galerkin'.")
