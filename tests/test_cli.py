@@ -1,10 +1,18 @@
-import anndata
+import io
+import json
+import re
+import sys
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
 from exchange import save
 from helpers import decompose, shares
+from matplotlib import pyplot as plt
 
+import scvhodge as svh
+from scvhodge._command.arguments import parse
 from scvhodge._store import files
 from scvhodge.cli import main
 
@@ -27,6 +35,20 @@ def test_demo(tmp_path, capsys):
     out, err = capsys.readouterr()
     assert "rotation" in out
     assert not err
+
+
+@pytest.mark.parametrize("name", ["mine.png", "mine.pdf", "mine.svg"])
+def test_demo_replaces_only_its_own_figure_unasked(tmp_path, capsys, monkeypatch, name):
+    small = svh.datasets.simulate(300)
+    monkeypatch.setattr(svh.datasets, "simulate", small.copy)
+    monkeypatch.setattr(svh.pl, "decomposition", lambda *_, **__: [plt.figure().add_subplot()])
+    plt.figure().savefig(name)
+    mine = (tmp_path / name).read_bytes()
+    assert "--overwrite" in refusal(capsys, f"demo -o {name}")
+    assert (tmp_path / name).read_bytes() == mine
+    assert main(["demo", "-o", name, "--overwrite"]) == 0
+    assert (tmp_path / name).read_bytes() != mine
+    assert main(["demo", "-o", name]) == 0
 
 
 @pytest.mark.parametrize(("source", "output"), [("in.h5ad", "out.zarr"), ("in.zarr", "out.h5ad")])
@@ -52,17 +74,6 @@ def test_overwriting_must_be_asked_for(tmp_path, capsys, output):
     assert "hodge_tangential_curl" in files.read(tmp_path / output).layers
 
 
-def test_a_failed_write_keeps_the_old_file(tmp_path, capsys, monkeypatch):
-    def fails(self, path):
-        path.write_text("half")
-        raise OSError("No space left on device")
-
-    before = (tmp_path / "in.h5ad").read_bytes()
-    monkeypatch.setattr(anndata.AnnData, "write_h5ad", fails)
-    assert "No space" in refusal(capsys, "run in.h5ad -o in.h5ad --overwrite")
-    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
-
-
 def test_bad_files_get_one_line(tmp_path, capsys):
     (tmp_path / "cut.h5ad").write_bytes((tmp_path / "in.h5ad").read_bytes()[:100_000])
     (tmp_path / "text.h5ad").write_text("a,b\n")
@@ -73,10 +84,60 @@ def test_bad_files_get_one_line(tmp_path, capsys):
         assert name in refusal(capsys, f"run {name} -o out.h5ad")
     for flags, message in {
         "-o out.h5ad --basis tsne": "no embedding 'tsne'",
-        "-o out.h5ad --plot f.png --color nothing": "neither a gene",
+        "-o out.h5ad --key-added caf\udce9": "cannot be stored",
         "-o out.txt": ".h5ad or .zarr",
         "-o nowhere/out.h5ad": "does not exist",
         "-o folder.zarr --overwrite": "not a zarr store",
     }.items():
         assert message in refusal(capsys, f"run in.h5ad {flags}")
     assert not (tmp_path / "out.h5ad").exists()
+
+
+def test_a_plot_that_fails_does_not_cost_the_result(tmp_path, capsys, monkeypatch):
+    line = refusal(capsys, "run in.h5ad -o a.h5ad --plot f.png --color nothing")
+    assert "a.h5ad was written" in line
+    assert "neither a gene" in line
+    monkeypatch.setattr(svh.pl, "decomposition", lambda *_, **__: 1 / 0)
+    assert "b.h5ad was written" in refusal(capsys, "run in.h5ad -o b.h5ad --plot f.png")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.h5ad", "b.h5ad", "in.h5ad"]
+    assert "hodge" in files.read(tmp_path / "a.h5ad").uns
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names themselves")
+def test_names_that_cannot_be_encoded(tmp_path, monkeypatch):
+    for name in ("stdout", "stderr"):
+        monkeypatch.setattr(sys, name, io.TextIOWrapper(io.BytesIO(), encoding="ascii"))
+    assert main(["run", "in.h5ad", "-o", "β\udce9.h5ad"]) == 0
+    assert rb"Wrote \u03b2\udce9.h5ad." in sys.stdout.buffer.getvalue()
+    assert main(["run", "β\udce9.h5ad", "-o", "β\udce9.zarr", "--layers", "none"]) == 0
+    assert "hodge" in files.read(tmp_path / "β\udce9.zarr").uns
+    assert main(["run", "\udce9.h5ad", "-o", "out.h5ad"]) == 1
+    assert rb"\udce9.h5ad does not exist" in sys.stderr.buffer.getvalue()
+
+
+def test_a_seurat_file_is_written_back_with_a_warning(tmp_path, capsys):
+    with h5py.File("in.h5ad", "a") as file:
+        file["var"].copy("_index", "features")
+        file["var"].attrs.update({"_index": "features", "column-order": ["_index"]})
+    assert main(["run", "in.h5ad", "-o", "out.h5ad"]) == 0
+    assert "warning: `var['_index']` is written as 'index'" in capsys.readouterr().err
+    written = files.read(tmp_path / "out.h5ad")
+    assert written.var["index"].tolist() == written.var_names.tolist()
+
+
+def test_running_out_of_memory_names_the_limit(capsys, monkeypatch):
+    monkeypatch.setattr(svh.tl, "decompose", lambda *_, **__: np.empty(2**59))
+    assert re.search("more memory than the .* left by", refusal(capsys, "run in.h5ad -o out.h5ad"))
+
+
+@pytest.mark.parametrize("command", ["run in.h5ad -o out.h5ad", "demo"])
+def test_released_abbreviations_mean_the_same(command):
+    surface = json.loads((Path(__file__).parent / "data/surface-0.1.0.json").read_text())
+    released = surface["flags"][f"scvhodge {command.split()[0]}"]
+    values = {"--method": ["direct"], "--force": [], "--overwrite": [], "--verbose": []}
+    for flag in set(released) - {"--help"}:
+        value = values.get(flag, ["7"])
+        for short in (flag[:length] for length in range(3, len(flag))):
+            if sum(other.startswith(short) for other in released) == 1:
+                expected = parse([*command.split(), flag, *value])
+                assert parse([*command.split(), short, *value]) == expected

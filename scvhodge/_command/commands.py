@@ -1,0 +1,105 @@
+"""What `run` and `demo` do."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+from anndata import AnnData
+
+import scvhodge as svh
+from scvhodge import _imports
+from scvhodge._command import console
+from scvhodge._command.arguments import DEMO_FIGURE
+from scvhodge._command.saving import save_data, save_figure
+from scvhodge._command.targets import DataTarget, FigureTarget, real
+from scvhodge._errors import HodgeError, InputError
+from scvhodge._store import files
+from scvhodge._store.repairs import allowed_name
+
+#: The title that a demo's figure carries in its metadata, by which a later demo knows it.
+_DEMO_TITLE = "scvhodge demo"
+#: A larger file, in bytes, is no demo's figure. Those take up to a few megabytes.
+_LARGEST_DEMO = 2**26
+
+
+class FigureError(HodgeError):
+    """The figure failed after the result was saved."""
+
+
+def run(
+    source: Path,
+    output: Path,
+    overwrite: bool,
+    plot: Path | None,
+    color: str | None,
+    **options: Any,
+) -> None:
+    """Decompose the velocity in a file, save the result, and then draw it."""
+    data = DataTarget(output, overwrite=overwrite)
+    data.keep_apart_from(source, "input")
+    figure = None if plot is None else FigureTarget(plot, overwrite=overwrite)
+    if figure is not None:
+        figure.keep_apart_from(source, "input")
+        figure.keep_apart_from(output, "output")
+        if figure.place in (real(source), data.place):
+            raise InputError(f"{plot} leads to the input or the output. Choose another name.")
+    key = options.get("key_added", "hodge")
+    if (allowed := allowed_name(key, zarr=files.is_store_name(output))) != key:
+        raise InputError(f"The key {key!r} cannot be stored. Use a name such as {allowed!r}.")
+
+    adata = files.read(source)
+    svh.tl.decompose(adata, **options)
+    summary = _summary(adata, key)
+    save_data(adata, data)
+    if figure is not None:
+        try:
+            _draw(adata, figure, color, key)
+        except Exception as error:  # Whatever it was, the user must learn that the result is safe.
+            _show(summary, output)
+            reason = files.describe(error)
+            raise FigureError(f"{output} was written, but the figure failed: {reason}") from error
+    _show(summary, output, plot)
+
+
+def demo(output: Path, overwrite: bool) -> None:
+    """Decompose a simulation and draw it. Only an earlier demo's figure is replaced unasked."""
+    figure = FigureTarget(output, overwrite=overwrite or _belongs_to_demo(output))
+    adata = svh.datasets.simulate()
+    svh.tl.decompose(adata)
+    _draw(adata, figure, "clusters", "hodge", metadata={"Title": _DEMO_TITLE})
+    _show(_summary(adata, "hodge"), output)
+
+
+def _belongs_to_demo(path: Path) -> bool:
+    if path.name == real(path).name == DEMO_FIGURE.name:
+        return True
+    if not path.is_file() or path.stat().st_size > _LARGEST_DEMO:
+        return False
+    content = path.read_bytes()
+    return not content or _DEMO_TITLE.encode() in content
+
+
+def _draw(
+    adata: AnnData, target: FigureTarget, color: str | None, key: str, **options: Any
+) -> None:
+    axes: Any = svh.pl.decomposition(adata, color=color, key=key, show=False)
+    content = io.BytesIO()
+    try:
+        axes[0].figure.savefig(content, format=target.name.suffix[1:].lower(), dpi=200, **options)
+    finally:
+        _imports.load("matplotlib.pyplot").close(axes[0].figure)
+    save_figure(content.getvalue(), target)
+
+
+def _summary(adata: AnnData, key: str) -> list[str]:
+    inside = svh.get.pieces(adata, key=key)["n_cells"].sum()
+    shares = svh.get.energy(adata, key=key).iloc[0]
+    return [
+        f"{inside:,} of {adata.n_obs:,} cells. Shares of energy:",
+        *(f"  {name:<20}{share:7.1%}" for name, share in shares.items()),
+    ]
+
+
+def _show(summary: list[str], *written: Path | None) -> None:
+    names = " and ".join(str(path) for path in written if path is not None)
+    console.show("\n".join([*summary, f"Wrote {names}."]))
