@@ -65,6 +65,21 @@ def test_run_passes_its_flags(simulation, tmp_path, source, output):
     assert (tmp_path / "f.pdf").exists()
 
 
+def test_run_in_expression_space(simulation, tmp_path, capsys):
+    simulation.var["chosen"] = np.arange(simulation.n_vars) % 3 > 0
+    del simulation.obsm["velocity_layout"]
+    simulation.write_h5ad("in.h5ad")
+    flags = "--space expression --mask-var chosen --transform none --layers acyclic residual"
+    assert main(f"run in.h5ad -o out.h5ad {flags}".split()) == 0
+    written, names = files.read(tmp_path / "out.h5ad"), ["acyclic", "residual"]
+    decompose(simulation, space="expression", mask_var="chosen", transform="none", layers=names)
+    np.testing.assert_allclose(shares(written), shares(simulation))
+    for name in ("hodge_acyclic", "hodge_residual"):
+        np.testing.assert_allclose(written.layers[name], simulation.layers[name], atol=1e-6)
+    captured = simulation.uns["hodge"]["captured"]
+    assert f"captured by the embedding: {captured:.1%}" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize("output", ["out.h5ad", "out.zarr"])
 def test_overwriting_must_be_asked_for(tmp_path, capsys, output):
     assert main(f"run in.h5ad -o {output} --layers none".split()) == 0

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import scvhodge as svh
-from scvhodge._types import METHODS
+from scvhodge._types import METHODS, SPACES
 
 #: The demo's figure, unless another is named.
 DEMO_FIGURE = Path("scvhodge-demo.png")
@@ -44,14 +44,22 @@ def _add_run_flags(run: argparse.ArgumentParser) -> None:
     run.add_argument("--plot", type=Path, help="also draw the components, to .png, .pdf or .svg")
     run.add_argument("--color", help="the column of obs, or the gene, that colours the plot")
     group = run.add_argument_group("options of tl.decompose", argument_default=argparse.SUPPRESS)
+    group.add_argument("--space", choices=SPACES, help="where lengths are measured (embedding)")
     group.add_argument("--basis", help="the embedding (default: umap, tsne or pca)")
     group.add_argument("--vkey", help="the name of the velocity (default: velocity)")
     group.add_argument("--dims", type=int, nargs="+", help="two or three columns, from 0")
     group.add_argument("--mask-obs", help="a boolean column of obs: the cells to use")
+    _keep_abbreviations(run, "mask_obs", "--ma", "--mas", "--mask", "--mask-")
+    group.add_argument("--mask-var", help="a boolean column of var: the genes to use")
+    group.add_argument("--transform", help="the scale of expression: auto (default), sqrt or none")
     group.add_argument("--bandwidth", type=float, help="the smoothing, in embedding units")
     group.add_argument("--coverage", type=float, help="the least share of cells inside (0.99)")
     group.add_argument("--resolution", type=int, help="grid vertices on the longest side")
-    group.add_argument("--layers", nargs="+", help="auto (default), all, none, or names")
+    group.add_argument(
+        "--layers",
+        nargs="+",
+        help="auto (default), all, none, or names such as rotation, acyclic and residual",
+    )
     group.add_argument("--xkey", help="the expression (default: Ms, M_s, spliced or X)")
     group.add_argument("--method", choices=METHODS, help="default: galerkin")
     group.add_argument("--key-added", help="the prefix of all results (default: hodge)")

@@ -94,10 +94,13 @@ def _draw(
 def _summary(adata: AnnData, key: str) -> list[str]:
     inside = svh.get.pieces(adata, key=key)["n_cells"].sum()
     shares = svh.get.energy(adata, key=key).iloc[0]
-    return [
+    lines = [
         f"{inside:,} of {adata.n_obs:,} cells. Shares of energy:",
         *(f"  {name:<20}{share:7.1%}" for name, share in shares.items()),
     ]
+    if (captured := adata.uns[key].get("captured")) is not None:
+        lines.append(f"Velocity captured by the embedding: {captured:.1%}")
+    return lines
 
 
 def _show(summary: list[str], *written: Path | None) -> None:
