@@ -17,6 +17,9 @@ from scvhodge._types import Floats, Ints
 MAX_DEALS = 10_000
 #: Statistics closer than this share of their size are equal but for rounding.
 _TIE = 1e-9
+#: Samples that agree perfectly must make a difference certain, not undefined. Variances here are of
+#: quantities near 1, so this is above their rounding error and below any real scatter.
+_LEAST_VARIANCE = 1e-14
 #: The level at which p-values and intervals are read.
 LEVEL = 0.05
 _DEALS_AT_ONCE = 64  # Their mean flows fit in the cache together.
@@ -94,7 +97,7 @@ class Samples:
         for samples that are alike. Dividing a statistic by this limit keeps the test near its
         level when a condition's samples are both fewer and noisier.
         """
-        total = variances.sum(axis=-1)
+        total = variances.sum(axis=-1) + _LEAST_VARIANCE
         uncertainty = (variances**2 / np.maximum(self.sizes - 1, 1)).sum(axis=-1)
         freedom = np.maximum(safe_divide(total**2, uncertainty), 1)
         return np.asarray(total * special.fdtri(len(self.sizes) - 1, freedom, 1 - LEVEL))

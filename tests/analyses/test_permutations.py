@@ -56,6 +56,13 @@ def test_speed_in_pairs_is_the_sign_flip_test_of_relative_differences():
     assert found == pytest.approx(expected, abs=2 / 256)
 
 
+@pytest.mark.parametrize(("factor", "test"), [(-1, direction_pvalue), (0.5, speed_pvalue)])
+def test_samples_without_any_scatter_differ_as_surely_as_can_be(factor, test):
+    samples = samples_of([(4, 4)])
+    vectors = np.where(samples.condition, factor, 1)[:, None, None] * [1.0, 0]
+    assert test(vectors, np.ones(1), samples, samples.deals(None)) == 2 / 70
+
+
 def test_few_noisy_samples_raise_no_more_alarms():
     rng, samples = np.random.default_rng(0), samples_of([(7, 3)])
     deals, noise = samples.deals(rng), np.where(samples.condition, 0.9, 0.2)[:, None, None]
