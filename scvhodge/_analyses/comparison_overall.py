@@ -116,12 +116,19 @@ def speed_pvalue(vectors: Floats, cells: Floats, samples: Samples, deals: Ints) 
     typical = samples.block_means(np.sqrt(np.diag(products)))
     relative = safe_divide(speeds - samples.block_means(speeds), typical)
 
-    def statistic(weights: Floats) -> Floats:
+    def moments(weights: Floats) -> tuple[Floats, Floats]:
         means = weights @ relative
-        variances = variance_of_mean(weights, relative - means[:, :, None])
-        return safe_divide(means.var(axis=0), samples.welch_limit(variances.T))
+        return means, variance_of_mean(weights, relative - means[..., None])
 
-    return float(pvalue(samples.over_deals(statistic, deals)))
+    def statistic(weights: Floats) -> Floats:
+        means, variances = moments(weights)
+        return np.asarray(means.var(axis=0) / samples.welch_limit(variances.T))
+
+    dealt = float(pvalue(samples.over_deals(statistic, deals)))
+    if len(samples.counts) > 1 or samples.is_balanced:
+        return dealt
+    # With a few noisy samples against many, dealing alone raises 6% to 7% false alarms.
+    return max(dealt, samples.welch_pvalue(*moments(samples.means)))
 
 
 def _products(vectors: Floats, cells: Floats) -> Floats:

@@ -97,10 +97,20 @@ class Samples:
         for samples that are alike. Dividing a statistic by this limit keeps the test near its
         level when a condition's samples are both fewer and noisier.
         """
+        total, freedom = self._satterthwaite(variances)
+        return np.asarray(total * special.fdtri(len(self.sizes) - 1, freedom, 1 - LEVEL))
+
+    def welch_pvalue(self, means: Floats, variances: Floats) -> float:
+        """Test the conditions' means against their variances, by normal theory and not by deals."""
+        total, freedom = self._satterthwaite(variances)
+        ratio = means.var(ddof=1) / (total / len(means))
+        return float(special.fdtrc(len(means) - 1, freedom, ratio))
+
+    def _satterthwaite(self, variances: Floats) -> tuple[Floats, Floats]:
+        """Return the sum of the conditions' variances, and its degrees of freedom."""
         total = variances.sum(axis=-1) + _LEAST_VARIANCE
         uncertainty = (variances**2 / np.maximum(self.sizes - 1, 1)).sum(axis=-1)
-        freedom = np.maximum(safe_divide(total**2, uncertainty), 1)
-        return np.asarray(total * special.fdtri(len(self.sizes) - 1, freedom, 1 - LEVEL))
+        return total, np.maximum(safe_divide(total**2, uncertainty), 1)
 
     @cached_property
     def n_deals(self) -> int:

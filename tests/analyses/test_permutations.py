@@ -63,6 +63,14 @@ def test_samples_without_any_scatter_differ_as_surely_as_can_be(factor, test):
     assert test(vectors, np.ones(1), samples, samples.deals(None)) == 2 / 70
 
 
+def test_speed_with_unequal_numbers_is_no_surer_than_welch():
+    speeds = np.array([1, 1.1, 0.9, 1.05, 0.95, 1, 1.5, 1.8, 2.1])
+    samples = Samples(np.repeat([0, 1], [6, 3]), np.zeros(9, dtype=int))
+    expected = stats.ttest_ind(speeds[:6], speeds[6:], equal_var=False).pvalue
+    found = speed_pvalue(speeds[:, None, None] * [1, 0], np.ones(1), samples, samples.deals(None))
+    assert found == pytest.approx(expected, rel=0.1)
+
+
 def test_few_noisy_samples_raise_no_more_alarms():
     rng, samples = np.random.default_rng(0), samples_of([(7, 3)])
     deals, noise = samples.deals(rng), np.where(samples.condition, 0.9, 0.2)[:, None, None]
