@@ -25,6 +25,5 @@ def in_embedding(adata: AnnData, request: Request, settings: Settings) -> Solved
         expression = inputs.find_expression(adata, request.xkey)
         return gene_layers(expression, jacobian, [fields[name] for name in names])
 
-    projected = {} if embedding.projected is None else {embedding.vectors_key: embedding.projected}
-    source = embedding_source(embedding, fit.inside)
-    return Solved(embedding, usable, fit, source, layers, inputs=projected)
+    source = embedding_source(adata, embedding, fit.inside)
+    return Solved(embedding, usable, fit, source, layers, inputs=embedding.origin.entries)

@@ -8,6 +8,7 @@ from scvhodge._flow.fit import Fit
 from scvhodge._genes.averages import Matrix
 from scvhodge._genes.jacobian import Jacobian
 from scvhodge._store.embedding import Coordinates
+from scvhodge._store.ownership import Entry
 from scvhodge._types import Bools, Floats
 
 
@@ -37,5 +38,5 @@ class Solved:
     obs: dict[str, Any] = field(default_factory=dict)
     var: dict[str, Any] = field(default_factory=dict)
     obsm: dict[str, Any] = field(default_factory=dict)
-    #: Entries of `obsm` under their whole names, which then belong to the user.
-    inputs: dict[str, Any] = field(default_factory=dict)
+    #: Entries by slot and whole name, which outlast the result.
+    inputs: dict[Entry, Any] = field(default_factory=dict)

@@ -9,9 +9,12 @@ import numpy as np
 from anndata import AnnData
 
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._report import logger
+from scvhodge._report import logger, warn
 from scvhodge._store.arrays import numeric_columns
-from scvhodge._store.projection import has_graph, project_velocity
+from scvhodge._store.arrows import ArrowFinder, Arrows
+from scvhodge._store.offers import bare, drawable_embeddings, other_velocities
+from scvhodge._store.ownership import own_arrays
+from scvhodge._store.projection import has_graph
 from scvhodge._store.velocity import velocity_layer_name
 from scvhodge._types import Bools, Floats
 
@@ -38,8 +41,7 @@ class Embedding(Coordinates):
 
     vectors_key: str
     vectors: Floats
-    #: The velocity in all columns, if it had to be projected and is not in `obsm` yet.
-    projected: Floats | None
+    origin: Arrows
 
 
 def check_names(basis: object, vkey: object) -> None:
@@ -52,7 +54,7 @@ def check_names(basis: object, vkey: object) -> None:
 
 def find_coordinates(adata: AnnData, basis: str | None, dims: Sequence[int] | None) -> Coordinates:
     """Find an embedding, by default the first of the usual ones that is there."""
-    basis = _any_basis(adata) if basis is None else basis
+    basis = _announced(adata, _any_basis(adata)) if basis is None else basis
     points_key = _points_key(adata, basis)
     if points_key is None:
         raise MissingKeyError(
@@ -61,41 +63,47 @@ def find_coordinates(adata: AnnData, basis: str | None, dims: Sequence[int] | No
         )
     chosen = _choose_dims(points_key, _width(adata, points_key), dims)
     points = numeric_columns(adata.obsm[points_key], chosen, f"obsm[{points_key!r}]")
-    return Coordinates(_bare(basis), points_key, chosen, points)
+    return Coordinates(bare(basis), points_key, chosen, points)
 
 
 def find_embedding(
     adata: AnnData, basis: str | None, vkey: str, dims: Sequence[int] | None
 ) -> Embedding:
     """Find the embedding and its velocity. Nothing is written."""
-    found = find_coordinates(adata, _default_basis(adata, vkey) if basis is None else basis, dims)
+    basis = _announced(adata, _default_basis(adata, vkey)) if basis is None else basis
+    found = find_coordinates(adata, basis, dims)
     name, points_key, chosen = found.basis, found.points_key, found.dims
-    vectors_key, projected = _vectors_key(adata, vkey, points_key, name), None
-    if vectors_key is None:
-        if not has_graph(adata, vkey):
-            offer = ""
-            if velocity_layer_name(adata, vkey):
-                offer = ' Or pass `space="expression"`, which needs only the velocity layer.'
-            raise MissingKeyError(
-                f"There is no velocity for {name!r}: neither `obsm['{vkey}_{name}']` nor the graph "
-                f"`uns['{vkey}_graph']`. Run `scvelo.tl.velocity` and `scvelo.tl.velocity_graph` "
-                f"first, or pass the `vkey` that you used for them.{offer}"
-            )
+    vectors_key = _vectors_key(adata, vkey, points_key, name)
+    if vectors_key is not None:
+        _width(adata, vectors_key)
+    elif has_graph(adata, vkey):
         vectors_key = f"{vkey}_{name}"
-        whole = numeric_columns(
-            adata.obsm[points_key], range(_width(adata, points_key)), f"obsm[{points_key!r}]"
-        )
-        projected = project_velocity(adata, vkey, whole)
-        logger.info("Projected the velocity graph with scVelo, into obsm[%r].", vectors_key)
     else:
-        _check_widths(adata, points_key, vectors_key, chosen)
-    source = adata.obsm[vectors_key] if projected is None else projected
-    vectors = numeric_columns(source, chosen, f"obsm[{vectors_key!r}]")
-    return Embedding(name, points_key, chosen, found.points, vectors_key, vectors, projected)
+        offer = ""
+        if velocity_layer_name(adata, vkey):
+            offer = ' Or pass `space="expression"`, which needs only the velocity layer.'
+        raise MissingKeyError(
+            f"There is no velocity for {name!r}: neither `obsm['{vkey}_{name}']` nor the graph "
+            f"`uns['{vkey}_graph']`. Run `scvelo.tl.velocity` and `scvelo.tl.velocity_graph` "
+            f"first, or pass the `vkey` that you used for them.{offer}"
+            + other_velocities(adata, vkey)
+        )
+    origin = ArrowFinder(adata, vkey, name, points_key, vectors_key, chosen).find()
+    vectors = numeric_columns(origin.values, chosen, f"obsm[{vectors_key!r}]")
+    return Embedding(name, points_key, chosen, found.points, vectors_key, vectors, origin)
 
 
-def _bare(key: str) -> str:
-    return key[2:] if key[:2] in ("X_", "x_") else key
+def _announced(adata: AnnData, basis: str) -> str:
+    """Return a default basis, with a warning if it is a PCA and there are other embeddings."""
+    if basis == "pca" and (
+        others := [key for key in drawable_embeddings(adata) if bare(key).casefold() != "pca"]
+    ):
+        warn(
+            f"The PCA was taken as the embedding, but `obsm` also has "
+            f"{', '.join(map(repr, others))}. Pass the one that you plot as `basis`, or "
+            '`basis="pca"` if you mean the PCA.'
+        )
+    return basis
 
 
 def _listing(adata: AnnData) -> str:
@@ -120,15 +128,15 @@ def _same(a: Any, b: Any) -> bool:
 
 
 def _points_key(adata: AnnData, basis: str) -> str | None:
-    if basis != _bare(basis) and basis in adata.obsm:
+    if basis != bare(basis) and basis in adata.obsm:
         return basis
-    return _match(adata, [f"X_{_bare(basis)}", _bare(basis)])
+    return _match(adata, [f"X_{bare(basis)}", bare(basis)])
 
 
 def _vectors_key(adata: AnnData, vkey: str, points_key: str, name: str) -> str | None:
     # dynamo calls the layer `velocity_S`, and its projection `velocity_umap`.
     for prefix in (vkey, vkey.removesuffix("_S")):
-        for suffixes in ([_bare(points_key)], [name, points_key]):
+        for suffixes in ([bare(points_key)], [name, points_key]):
             if key := _match(adata, [f"{prefix}_{suffix}" for suffix in suffixes]):
                 return key
     return None
@@ -138,7 +146,9 @@ def _any_basis(adata: AnnData) -> str:
     """Take the first of the usual embeddings, or else the only other one."""
     if usual := [name for name in _DEFAULT_BASES if _points_key(adata, name)]:
         return usual[0]
-    others = [str(key) for key in adata.obsm if _bare(key) != key]
+    ours = own_arrays(adata, "obsm")
+    others = [str(key) for key in adata.obsm if bare(key) != key and key not in ours]
+    others = others if len(others) == 1 else drawable_embeddings(adata)
     if len(others) == 1:
         return others[0]
     raise MissingKeyError(
@@ -155,7 +165,7 @@ def _default_basis(adata: AnnData, vkey: str) -> str:
             if _vectors_key(adata, vkey, key, name):
                 return name
             usual.append(name)
-    others = [str(key) for key in adata.obsm if _vectors_key(adata, vkey, key, _bare(key))]
+    others = [str(key) for key in adata.obsm if _vectors_key(adata, vkey, key, bare(key))]
     # Nearly every data set has a PCA, so its mere presence does not outrank the user's own choice.
     if len(others) == 1 and not (set(usual) - {"pca"} and has_graph(adata, vkey)):
         return others[0]
@@ -166,6 +176,7 @@ def _default_basis(adata: AnnData, vkey: str) -> str:
     raise MissingKeyError(
         f"Found no umap, tsne or pca embedding with a velocity; `obsm` has {_listing(adata)}. "
         "Pass one of those as `basis`, or compute one, for instance with `scanpy.tl.umap`."
+        + other_velocities(adata, vkey)
     )
 
 
@@ -198,13 +209,3 @@ def _choose_dims(key: str, width: int, dims: Sequence[int] | None) -> tuple[int,
             "Using columns %s of the %d in obsm[%r]; `dims` picks others.", chosen, width, key
         )
     return chosen
-
-
-def _check_widths(adata: AnnData, points_key: str, vectors_key: str, dims: Sequence[int]) -> None:
-    width, given = _width(adata, points_key), _width(adata, vectors_key)
-    # scVelo can be told to project only the leading columns.
-    if not max(dims) < given <= width:
-        raise InputError(
-            f"The shapes disagree: `obsm[{points_key!r}]` has {width} columns and "
-            f"`obsm[{vectors_key!r}]` has {given}. Run `scvelo.tl.velocity_embedding` again."
-        )

@@ -6,9 +6,30 @@ from typing import Any
 import numpy as np
 
 from scvhodge._errors import InputError
+from scvhodge._types import COMPONENTS
 
 #: The version of what is stored. docs/format.md describes it.
 FORMAT = 2
+#: The tool that writes each section of a record.
+WRITERS = {
+    "pieces": "decompose",
+    "cycles": "cycles",
+    "endpoints": "endpoints",
+    "fates": "fates",
+    "ranked_genes": "rank_genes",
+    "comparison": "compare",
+    "stability": "stability",
+}
+#: What every format has in each of its main parts.
+_REQUIRED = {
+    "params": {"basis", "dims", "vkey", "bandwidth", "coverage", "resolution", "method"},
+    "source": {"points_key", "points_checksum"},
+    "grid": {"origin", "spacing", "level_set", "support", "piece", "potential", *COMPONENTS},
+    "energy": set(COMPONENTS),
+    "written": {"slot", "name"},
+}
+#: All that a record can hold.
+PARTS = {"format", "betti", "captured", *_REQUIRED, *WRITERS}
 
 
 def is_record(value: object) -> bool:
@@ -16,6 +37,11 @@ def is_record(value: object) -> bool:
     if not isinstance(value, Mapping) or "format" not in value:
         return False
     return "betti" in value or "written" in value
+
+
+def lost_parts(record: Mapping[str, Any]) -> list[str]:
+    """List the main parts that are not whole, as when `anndata.concat` has merged two records."""
+    return [part for part, names in _REQUIRED.items() if not names <= set(record.get(part, ()))]
 
 
 def migrated(record: Mapping[str, Any], key: str) -> Mapping[str, Any]:

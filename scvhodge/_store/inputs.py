@@ -1,5 +1,7 @@
 """Finding and checking the inputs besides the embedding: cells, expression, labels, neighbours."""
 
+import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,11 @@ from scipy import sparse
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._flow.scale import MIN_CELLS
 from scvhodge._genes.averages import Matrix
-from scvhodge._store.arrays import series
-from scvhodge._types import Bools, Floats, Sparse
+from scvhodge._store.arrays import as_flags, series
+from scvhodge._store.cell_values import label_text
+from scvhodge._types import Bools, Floats, Ints, Sparse
 
-_EXPRESSION = ("Ms", "M_s", "spliced", "X")
+_EXPRESSION = ("Ms", "M_s", "spliced", "X", "raw")
 #: Coordinates and speeds must lie between the inverse of this and this, or layers would overflow.
 _RANGE = 1e15
 
@@ -21,9 +24,29 @@ _RANGE = 1e15
 def check_adata(adata: AnnData) -> None:
     """Refuse anything but an AnnData."""
     if not isinstance(adata, AnnData):
-        raise InputError(
-            f"Expected an AnnData, got {type(adata).__name__}. Read one with `anndata.read_h5ad`."
+        raise InputError(f"Expected an AnnData, got {type(adata).__name__}. {_advice_on(adata)}")
+
+
+def _advice_on(given: object) -> str:
+    """Say how to get an AnnData from what was passed in its place."""
+    if isinstance(modalities := getattr(given, "mod", None), Mapping):
+        names = ", ".join(map(repr, modalities))
+        return (
+            f"Pass the modality of the MuData that has the velocity, `mdata.mod[name]`, from: "
+            f"{names}. If the embedding is in `mdata.obsm`, copy it to that modality's `obsm`."
         )
+    path = os.fspath(given) if isinstance(given, str | os.PathLike) else ""
+    suffix = os.path.splitext(os.path.normpath(path))[1].lower()
+    if suffix == ".loom":
+        return (
+            f"Read the loom file with `scanpy.read_loom({path!r})`. It usually holds counts alone, "
+            "so compute an embedding and run scVelo's velocity steps next."
+        )
+    if suffix == ".h5mu":
+        return f"Read the modality that has the velocity, with `mudata.read_h5ad({path!r}, 'rna')`."
+    if suffix in (".h5ad", ".zarr"):
+        return f"Read the file first, with `anndata.read_{suffix[1:]}({path!r})`."
+    return "Read one with `anndata.read_h5ad`."
 
 
 def obs_column(adata: AnnData, name: str, argument: str) -> pd.Series:
@@ -45,21 +68,34 @@ def labels(adata: AnnData, name: str, argument: str) -> pd.Categorical:
             "Bin it first, for instance with `pandas.cut`."
         )
     values = pd.Categorical(column).remove_unused_categories()
-    return values.rename_categories([str(category) for category in values.categories])
+    names = [label_text(c) if isinstance(c, bytes) else str(c) for c in values.categories]
+    # Labels of different types, such as 1 and "1" after a join, can have one name.
+    categories = pd.Index(list(dict.fromkeys(names)), dtype=object)
+    places = np.append(categories.get_indexer(names), -1).astype(values.codes.dtype)
+    return pd.Categorical.from_codes(places[values.codes], categories)
 
 
 def selected_cells(adata: AnnData, mask_obs: Any) -> Bools:
     """Return `mask_obs`, an array or the name of a column, as one bool for each cell."""
     if mask_obs is None:
         return np.ones(adata.n_obs, dtype=bool)
-    mask = obs_column(adata, mask_obs, "mask_obs") if isinstance(mask_obs, str) else mask_obs
-    mask = np.asarray(mask)
-    if mask.dtype != bool or mask.shape != (adata.n_obs,):
+    given = obs_column(adata, mask_obs, "mask_obs") if isinstance(mask_obs, str) else mask_obs
+    if isinstance(given, pd.Series) and _is_reordered(given.index, adata.obs_names):
+        given = given.loc[adata.obs_names]
+    values = np.asarray(given)
+    mask = as_flags(pd.Series(values)) if values.shape == (adata.n_obs,) else None
+    if mask is None:
         raise InputError(
-            f"`mask_obs` has dtype {mask.dtype} and shape {mask.shape}. Pass one boolean for each "
-            f"of the {adata.n_obs} cells, or the name of such a column in `adata.obs`."
+            f"`mask_obs` has dtype {values.dtype} and shape {values.shape}. Pass one boolean for "
+            f"each of the {adata.n_obs} cells, or the name of such a column in `adata.obs`."
         )
-    return np.asarray(mask)
+    return mask
+
+
+def _is_reordered(index: pd.Index, names: pd.Index) -> bool:
+    if index.dtype.kind in "iu" or len(index) != len(names) or index.equals(names):
+        return False
+    return bool(names.is_unique and names.isin(index).all())
 
 
 def placed_cells(points: Floats, points_key: str, selected: Bools) -> Bools:
@@ -124,17 +160,50 @@ def expression_name(adata: AnnData, xkey: str | None) -> str | None:
 
 
 def matrix_names(adata: AnnData) -> list[str]:
-    """List the layers, and "X" if there is one."""
-    layers = [key for key in adata.layers if key is not None]
-    return layers if _x(adata) is None else [*layers, "X"]
+    """List the layers, "X" if there is one, and "raw" if `.raw` has all the genes."""
+    names = [key for key in adata.layers if key is not None]
+    if _x(adata) is not None:
+        names.append("X")
+    if _raw_columns(adata) is not None:
+        names.append("raw")
+    return names
 
 
 def matrix_named(adata: AnnData, name: str) -> Matrix:
-    """Return a layer or `X`, checked to hold numbers, and by rows if it is sparse."""
-    matrix: Any = adata.layers[name] if name in adata.layers else _x(adata)
+    """Return a layer, `X` or `raw`, checked to hold numbers, and by rows if it is sparse."""
+    if name in adata.layers:
+        matrix: Any = adata.layers[name]
+    elif name == "raw":
+        columns = _raw_columns(adata)
+        matrix = adata.raw.X if isinstance(columns, slice) else adata.raw.X[:, columns]
+    else:
+        matrix = _x(adata)
     if np.dtype(matrix.dtype).kind not in "fiub":
         raise InputError(f"The matrix {name!r} has dtype {matrix.dtype}. Convert it to numbers.")
     return sparse.csr_array(matrix) if sparse.issparse(matrix) else matrix
+
+
+def raw_advice(adata: AnnData) -> str:
+    """Return a sentence on how to use `.raw`, or "" if there is none."""
+    if adata.raw is None:
+        return ""
+    return (
+        " The genes in `.raw` cannot be matched to `var_names`: continue with "
+        "`adata.raw.to_adata()`, which keeps the embedding and its velocity."
+    )
+
+
+def _raw_columns(adata: AnnData) -> slice | Ints | None:
+    """Return where `.raw` has the object's genes, if it has them all."""
+    if adata.raw is None or not adata.n_vars:
+        return None
+    names = adata.raw.var_names
+    if names.equals(adata.var_names):
+        return slice(None)
+    if adata.isbacked or not names.is_unique:
+        return None
+    columns = np.asarray(names.get_indexer(adata.var_names))
+    return columns if (columns >= 0).all() else None
 
 
 def _x(adata: AnnData) -> Matrix | None:

@@ -8,6 +8,8 @@ COLUMNS = (
 )
 #: The same for `var`.
 GENE_COLUMNS = ("genes", "acyclic_genes")
+#: The entry of `uns` that notes which arrows were projected here, and from what.
+PROJECTIONS = "scvhodge_projections"
 
 
 def entry(key: str, name: str) -> str:
@@ -23,3 +25,8 @@ def on_basis(name: str, basis: str) -> str:
 def colours(column: str) -> str:
     """Name the entry of `uns` in which scanpy keeps a column's colours."""
     return f"{column}_colors"
+
+
+def outdated(vectors_key: str) -> str:
+    """Name the entry of `obsm` that keeps another tool's arrows when they are replaced."""
+    return f"outdated_{vectors_key}"

@@ -14,8 +14,10 @@ from scvhodge._types import COMPONENTS, FIELDS, REMAINDERS, Space
 Layers: TypeAlias = Literal["auto"] | bool | Sequence[str]
 
 
-def choose_layers(layers: Layers, expression: Matrix | None, space: Space) -> list[str]:
-    """Return the names of the fields that get a layer."""
+def choose_layers(
+    layers: Layers, expression: Matrix | None, space: Space, advice: str = ""
+) -> list[str]:
+    """Return the names of the fields that get a layer. `advice` says where else genes are."""
     automatic = isinstance(layers, str) and layers == "auto"
     if automatic or isinstance(layers, bool | np.bool_):
         names = list(COMPONENTS) if layers else []
@@ -33,7 +35,7 @@ def choose_layers(layers: Layers, expression: Matrix | None, space: Space) -> li
         if names and not automatic:
             raise MissingKeyError(
                 "Layers need expression, and there is none in `Ms`, `M_s`, `spliced` or `X`. "
-                "Name a layer with `xkey`, or pass `layers=False`."
+                f"Name a layer with `xkey`, or pass `layers=False`.{advice}"
             )
         return []
     return affordable(names, expression, automatic=automatic)

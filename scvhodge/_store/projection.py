@@ -1,12 +1,22 @@
-"""Projecting a velocity graph on an embedding, with scVelo."""
+"""Projecting a velocity graph on an embedding with scVelo, and remembering that it was done."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from anndata import AnnData
-from scipy import sparse
 
 from scvhodge import _imports
 from scvhodge._errors import InputError
-from scvhodge._types import Floats, Sparse
+from scvhodge._store import keys
+from scvhodge._store.arrow_marks import mark_arrows
+from scvhodge._store.graph import Graph
+from scvhodge._store.ownership import Entry
+from scvhodge._types import Floats
+
+#: The heights over widths of the axes on which scVelo may have scaled its arrows. Those of
+#: Matplotlib's, scanpy's and scVelo's default figures are 0.75, 1 and 0.66.
+_ASPECTS = (0.6, 1.1)
 
 
 def has_graph(adata: AnnData, vkey: str) -> bool:
@@ -14,14 +24,14 @@ def has_graph(adata: AnnData, vkey: str) -> bool:
     return f"{vkey}_graph" in adata.uns or f"{vkey}_graph" in adata.obsp
 
 
-def project_velocity(adata: AnnData, vkey: str, points: Floats) -> Floats:
+def project_velocity(adata: AnnData, graph: Graph, points: Floats) -> Floats:
     """Return scVelo's embedded velocity. It works on a stand-in, so `adata` does not change."""
-    graphs = {}
-    for suffix in ("graph", "graph_neg"):
-        name = f"{vkey}_{suffix}"
-        graph = adata.obsp[name] if name in adata.obsp else adata.uns.get(name)
-        if graph is not None:
-            graphs[f"velocity_{suffix}"] = _current(graph, name, points)
+    if misfit := graph.misfit(adata, points):
+        raise InputError(
+            f"The velocity graph '{graph.vkey}_graph' {misfit}. "
+            "Run `scvelo.pp.moments` and `scvelo.tl.velocity_graph` again."
+        )
+    graphs = {f"velocity_{suffix}": part for suffix, part in graph.parts.items()}
     # With a graph at hand scVelo reads nothing from the layer, but needs it to exist.
     stand_in = AnnData(np.zeros((len(points), 1)), uns=graphs, obsm={"X_basis": points})
     stand_in.layers["velocity"] = stand_in.X
@@ -31,27 +41,57 @@ def project_velocity(adata: AnnData, vkey: str, points: Floats) -> Floats:
     return np.asarray(stand_in.obsm["velocity_basis"])
 
 
-def _current(graph: Sparse, name: str, points: Floats) -> Sparse:
-    """Refuse a graph of other cells: `uns` is neither subset nor reordered with them."""
-    n = len(points)
-    advice = "Run `scvelo.pp.moments` and `scvelo.tl.velocity_graph` again."
-    if getattr(graph, "shape", None) != (n, n):
-        raise InputError(
-            f"The velocity graph {name!r} has shape {getattr(graph, 'shape', None)}, but there are "
-            f"{n} cells: it is left over from before they were subset. {advice}"
-        )
-    graph = sparse.csr_matrix(graph.compute() if hasattr(graph, "compute") else graph)
-    i, j = (ends[:: graph.nnz // 10_000 + 1] for ends in graph.nonzero())
-    linked, unrelated = (
-        np.linalg.norm(points[i] - points[k], axis=1)
-        for k in (j, np.random.default_rng(0).integers(n, size=len(j)))
-    )
-    known = np.isfinite(linked + unrelated)
-    # In a small data set every cell is near every other, so the lengths tell nothing.
-    sparse_enough = graph.nnz < 0.15 * n * n and known.sum() >= 500
-    if sparse_enough and np.median(linked[known]) > 0.9 * np.median(unrelated[known]):
-        raise InputError(
-            f"The velocity graph {name!r} links cells that are no nearer in the embedding than "
-            f"any others: it is left over from before the cells were reordered. {advice}"
-        )
-    return graph
+def projection_note(adata: AnnData, vectors_key: str) -> Mapping[str, Any]:
+    """Return what was noted when an entry of `obsm` was last projected here, if it was."""
+    note: Mapping[str, Any] = adata.uns.get(keys.PROJECTIONS, {}).get(vectors_key, {})
+    return note
+
+
+def projection_entries(
+    adata: AnnData, graph: Graph, basis: str, vectors_key: str, points: Floats, arrows: Floats
+) -> dict[Entry, Any]:
+    """Return what to write for a new projection: the arrows, and a note of their inputs.
+
+    The arrows are not scaled for drawing. So the basis is taken off scVelo's list of finished
+    embeddings, and scVelo's next plot scales them.
+    """
+    note = {"graph": graph.summary(), "marks": mark_arrows(points, arrows)}
+    entries: dict[Entry, Any] = {
+        ("obsm", vectors_key): arrows,
+        ("uns", keys.PROJECTIONS): {**adata.uns.get(keys.PROJECTIONS, {}), vectors_key: note},
+    }
+    params = scvelo_params(adata, graph.vkey)
+    if basis in (listed := _listed(params)):
+        rest = {name: value for name, value in params.items() if name != "embeddings"}
+        if others := [name for name in listed if name != basis]:
+            rest["embeddings"] = others
+        entries["uns", f"{graph.vkey}_params"] = rest
+    return entries
+
+
+def scvelo_params(adata: AnnData, vkey: str) -> Mapping[str, Any]:
+    """Return scVelo's record of a velocity, which is empty if there is none."""
+    params = adata.uns.get(f"{vkey}_params")
+    return params if isinstance(params, Mapping) else {}
+
+
+def scvelo_would_project(adata: AnnData, vkey: str, basis: str) -> bool:
+    """Tell whether scVelo counts its arrows on an embedding as out of date."""
+    return f"{vkey}_params" in adata.uns and basis not in _listed(scvelo_params(adata, vkey))
+
+
+def _listed(params: Mapping[str, Any]) -> list[str]:
+    return [str(name) for name in np.ravel(np.asarray(params.get("embeddings", [])))]
+
+
+def has_scvelos_scale(points: Floats, arrows: Floats) -> bool:
+    """Tell whether arrows have the size that scVelo gives them, a third of Matplotlib's.
+
+    Matplotlib makes the mean arrow 1 / (1.8 √n) of the axes' width, which has margins of 5%.
+    """
+    known = np.isfinite(points[:, :2] + arrows[:, :2]).all(axis=1)
+    if not known.any() or not (extent := 1.1 * np.ptp(points[known, :2], axis=0)).all():
+        return False
+    across, up = (arrows[known, :2] / extent).T
+    least, most = (np.hypot(across, aspect * up).mean() for aspect in _ASPECTS)
+    return bool(least <= 1 / (3 * 1.8 * max(10, np.sqrt(len(points)))) <= most)

@@ -5,12 +5,14 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+from anndata import AnnData
 
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.geometry import Geometry, kept_vertices
 from scvhodge._flow.settings import Settings
+from scvhodge._store import changes
 from scvhodge._store.embedding import Coordinates, Embedding
-from scvhodge._store.fingerprint import checksum, sketch
+from scvhodge._store.fingerprint import checksum
 from scvhodge._store.formats import FORMAT
 from scvhodge._store.velocity import Velocity
 from scvhodge._types import COMPONENTS, Bools
@@ -45,13 +47,19 @@ def new_record(
     }
 
 
-def embedding_source(embedding: Embedding, inside: Bools) -> dict[str, Any]:
+def embedding_source(adata: AnnData, embedding: Embedding, inside: Bools) -> dict[str, Any]:
     """Name and summarize the input of a decomposition in the embedding's space."""
-    return {
+    points, origin = embedding.points, embedding.origin
+    source = {
         **_points_source(embedding, inside),
         "vectors_key": embedding.vectors_key,
-        "vectors_checksum": checksum(inside, embedding.points, embedding.vectors),
+        **changes.describe_arrows(points, embedding.vectors, inside),
     }
+    if origin.marks is not None:
+        source["marks"] = origin.marks
+    if origin.graph is not None:
+        source |= changes.describe_graph(adata, origin.graph, points, inside)
+    return source
 
 
 def expression_source(
@@ -62,7 +70,7 @@ def expression_source(
         **_points_source(coordinates, inside),
         "velocity_layer": velocity.velocity_name,
         "expression_layer": velocity.expression_name,
-        "layers_sketch": sketch(velocity.layers, coordinates.points, inside),
+        **changes.describe_layers(velocity.layers, coordinates.points, inside),
     }
 
 

@@ -14,33 +14,26 @@ from scvhodge._flow.settings import Settings
 from scvhodge._flow.surface import States
 from scvhodge._genes.averages import Matrix
 from scvhodge._genes.states import SAMPLE, Layers, read_states
-from scvhodge._store import keys
-from scvhodge._store.arrays import numeric_columns, series
-from scvhodge._store.fingerprint import checksum, same_sketch, sample_cells, sketch
-from scvhodge._store.formats import is_record, migrated
+from scvhodge._report import warn
+from scvhodge._store import changes, keys
+from scvhodge._store.arrays import as_flags, numeric_columns, series
+from scvhodge._store.fingerprint import checksum, sample_cells
+from scvhodge._store.formats import WRITERS, is_record, lost_parts, migrated
 from scvhodge._store.inputs import (
     check_adata,
     find_expression,
     in_range,
     matrix_named,
     matrix_names,
+    raw_advice,
 )
+from scvhodge._store.ownership import is_remnant
 from scvhodge._store.record import stored_flow
 from scvhodge._store.writing import from_table
 from scvhodge._types import Bools, Floats, Sparse
 
 #: Arrows that differ by this share of the longest are the same, even if saved as float32.
 _SAME_ARROW = 1e-5
-#: The tool that writes each part of a record.
-_WRITERS = {
-    "pieces": "decompose",
-    "cycles": "cycles",
-    "endpoints": "endpoints",
-    "fates": "fates",
-    "ranked_genes": "rank_genes",
-    "comparison": "compare",
-    "stability": "stability",
-}
 
 
 class Result:
@@ -48,27 +41,72 @@ class Result:
 
     With `subset_ok`, some of its cells may have been taken out, which `is_subset` then tells. What
     is stored of the grid and in tables still describes all the cells.
+
+    If the velocity has changed since, what is stored can still be read, with a warning, but
+    `vectors`, `layers` and `states` refuse. A tool that will need those passes `reads_velocity`,
+    and is refused at once instead of warned.
     """
 
-    def __init__(self, adata: AnnData, key: str, *, subset_ok: bool = False) -> None:
+    def __init__(
+        self, adata: AnnData, key: str, *, subset_ok: bool = False, reads_velocity: bool = False
+    ) -> None:
         check_adata(adata)
+        self.adata, self.key = adata, key
         if not isinstance(key, str) or not is_record(adata.uns.get(key)):
+            if isinstance(key, str) and is_remnant(adata, key):
+                raise self._stale(f"Most of `uns[{key!r}]` was lost")
             known = [name for name, value in adata.uns.items() if is_record(value)]
             hint = f", or pass as `key` one of: {', '.join(known)}" if known else ""
             raise MissingKeyError(
                 f"There is no result under {key!r}. Run `scvhodge.tl.decompose` first{hint}."
             )
-        self.adata, self.key = adata, key
         self.record: Mapping[str, Any] = migrated(adata.uns[key], key)
-        if missing := {"params", "source", "grid", "energy", "written"} - set(self.record):
-            raise self._stale(f"`uns[{key!r}]` has lost {', '.join(sorted(missing))}")
+        if lost := lost_parts(self.record):
+            raise self._stale(f"`uns[{key!r}]` has lost parts of {', '.join(lost)}")
         self.params: Mapping[str, Any] = self.record["params"]
-        self.inside: Bools = self.obs("in_domain").to_numpy(dtype=bool)
+        in_domain = self.obs("in_domain")
+        inside = as_flags(in_domain)
+        if inside is None or in_domain.hasnans:
+            raise self._stale("Cells were added")
+        self.inside: Bools = inside
         self.points = self._columns(str(self.record["source"]["points_key"]))
         stored = self.record["source"]["points_checksum"]
         self.is_subset = checksum(self.inside, self.points) != stored
         if self.is_subset and not (subset_ok and self._lies_on_the_field()):
             raise self._stale("Cells were added or removed, or the embedding has changed")
+        # The summaries of the velocity are of all the cells, and say nothing of a subset.
+        change = None if self.is_subset else self._velocity_change(load=reads_velocity)
+        if change and reads_velocity:
+            raise self._stale(change)
+        if change:
+            warn(
+                f"{change}, so the result under {key!r} is of an earlier velocity. "
+                "Run `scvhodge.tl.decompose` again for the present one."
+            )
+
+    def _velocity_change(self, *, load: bool) -> str | None:
+        """Say how the velocity has changed. What was removed has not.
+
+        Without `load`, little is read of lazy layers, and nothing of a lazy graph.
+        """
+        source, cells = self.record["source"], (self.points, self.inside)
+        if self.in_expression_space:
+            try:
+                layers = self._present_layers
+            except StaleResultError:
+                return None
+            if changes.layers_are_same(source, layers, *cells, load=load):
+                return None
+            names = [str(source[f"{kind}_layer"]) for kind in ("expression", "velocity")]
+            return f"The layer {names[0]!r} or {names[1]!r} has changed"
+        if str(source.get("vectors_key")) in self.adata.obsm and self._unscaled_vectors is None:
+            or_scale = "" if "vectors_sketch" in source else ", if only in scale"
+            return f"The embedded velocity has changed{or_scale}"
+        return changes.graph_change(self.adata, source, str(self.params["vkey"]), *cells, load=load)
+
+    def _require_same_velocity(self) -> None:
+        if change := self._velocity_change(load=True):
+            raise self._stale(change)
 
     def _lies_on_the_field(self) -> bool:
         """Tell whether the stored field gives every cell its stored arrow where it is now."""
@@ -99,7 +137,7 @@ class Result:
     @property
     def in_expression_space(self) -> bool:
         """Whether lengths are measured in expression."""
-        return bool(self.params["space"] == "expression")
+        return bool(self.params.get("space") == "expression")
 
     @cached_property
     def vectors(self) -> Floats:
@@ -107,29 +145,44 @@ class Result:
         if self.in_expression_space:
             self.layers()
             return self._arrows("velocity")
+        self._require_same_velocity()
+        if self._unscaled_vectors is None:
+            raise self._stale(f"`obsm[{self.record['source'].get('vectors_key')!r}]` was removed")
+        return self._unscaled_vectors
+
+    @cached_property
+    def _unscaled_vectors(self) -> Floats | None:
+        """The embedded velocity in the unit of the stored field, or None if it is not the same."""
         source = self.record["source"]
-        vectors = self._columns(str(source["vectors_key"]))
-        if checksum(self.inside, self.points, vectors) != source["vectors_checksum"]:
-            raise self._stale("The embedded velocity has changed")
-        return vectors
+        try:
+            vectors = self._columns(str(source.get("vectors_key")))
+        except StaleResultError:
+            return None
+        scale = changes.arrows_scale(source, self.points, vectors, self.inside)
+        if scale is None:
+            return None
+        return vectors if scale == 1 else vectors / scale
 
     def layers(self) -> Layers:
         """Return what a decomposition in expression space read, checked to be as it was."""
+        self._require_same_velocity()
+        return self._present_layers
+
+    @cached_property
+    def _present_layers(self) -> Layers:
+        """The layers and genes that the record names, if they are all still there."""
         source, column = self.record["source"], self.name_of("genes")
-        names = [str(source[f"{kind}_layer"]) for kind in ("expression", "velocity")]
+        names = [str(source.get(f"{kind}_layer")) for kind in ("expression", "velocity")]
         for name in names:
             if name not in matrix_names(self.adata):
                 raise self._stale(f"The layer {name!r} was removed")
         if column not in self.adata.var.columns:
             raise self._stale(f"`var[{column!r}]` was removed")
-        genes = np.flatnonzero(series(self.adata.var[column]).to_numpy(dtype=bool))
+        marked = as_flags(series(self.adata.var[column]))
+        if marked is None or marked.sum() != np.asarray(source.get("n_genes")):
+            raise self._stale("Genes were removed")
         expression, velocity = (matrix_named(self.adata, name) for name in names)
-        layers = Layers(expression, velocity, genes)
-        if not same_sketch(
-            np.asarray(source["layers_sketch"]), sketch(layers, self.points, self.inside)
-        ):
-            raise self._stale(f"Genes were removed, or {names[0]!r} or {names[1]!r} has changed")
-        return layers
+        return Layers(expression, velocity, np.flatnonzero(marked))
 
     def states(self) -> States:
         """Read the states and velocities of all cells again, for a result in expression space."""
@@ -168,7 +221,7 @@ class Result:
         if self.expression is None:
             raise MissingKeyError(
                 "Genes need expression, and there is none in `Ms`, `M_s`, `spliced` or `X`. "
-                "Add it, or run `scvhodge.tl.decompose` again with `xkey`."
+                "Add it, or run `scvhodge.tl.decompose` again with `xkey`." + raw_advice(self.adata)
             )
         return self.expression
 
@@ -188,7 +241,7 @@ class Result:
         if name not in self.record:
             raise MissingKeyError(
                 f"The result under {self.key!r} has no {name.replace('_', ' ')} yet. "
-                f"Run `scvhodge.tl.{_WRITERS[name]}` first."
+                f"Run `scvhodge.tl.{WRITERS[name]}` first."
             )
         section: Mapping[str, Any] = self.record[name]
         return section

@@ -9,8 +9,9 @@ from anndata import AnnData
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._genes.states import Layers, finite_genes
 from scvhodge._report import logger
-from scvhodge._store.arrays import series
-from scvhodge._store.inputs import expression_name, matrix_named
+from scvhodge._store.arrays import as_flags, series
+from scvhodge._store.inputs import expression_name, matrix_named, raw_advice
+from scvhodge._store.offers import other_velocities
 from scvhodge._types import Bools, Ints
 
 
@@ -42,12 +43,13 @@ def find_velocity(
         raise MissingKeyError(
             f"Expression space needs the velocity in `layers[{vkey!r}]`, and `layers` has "
             f"{present}. Run `scvelo.tl.velocity` first, or pass the layer's name as `vkey`."
+            + other_velocities(adata, vkey)
         )
     states_name = expression_name(adata, xkey)
     if states_name is None:
         raise MissingKeyError(
             "Expression space needs expression, and there is none in `Ms`, `M_s`, `spliced` or "
-            "`X`. Run `scvelo.pp.moments` first, or name a layer with `xkey`."
+            "`X`. Run `scvelo.pp.moments` first, or name a layer with `xkey`." + raw_advice(adata)
         )
     velocity, expression = matrix_named(adata, name), matrix_named(adata, states_name)
     wanted, source = _wanted_genes(adata, vkey, mask_var)
@@ -78,10 +80,8 @@ def _wanted_genes(adata: AnnData, vkey: str, mask_var: Any) -> tuple[Bools, str]
                 f"Use one of: {', '.join(map(str, adata.var.columns)) or '(there are none)'}."
             )
         source, column = f"`var[{mask_var!r}]`", series(adata.var[mask_var])
-        # Files from loom and R hold booleans as numbers or words, and a join leaves some missing.
-        words = column.astype(object).where(column.notna(), False).astype(str).str.lower()
-        marked = words.isin(["true", "1", "1.0"])
-        mask_var = marked if (marked | words.isin(["false", "0", "0.0"])).all() else column
+        flags = as_flags(column)
+        mask_var = column if flags is None else flags
     mask = np.asarray(mask_var)
     if mask.dtype != bool or mask.shape != (adata.n_vars,):
         raise InputError(

@@ -11,10 +11,19 @@ from anndata import AnnData, ImplicitModificationWarning
 
 from scvhodge._errors import InputError
 from scvhodge._store import keys
+from scvhodge._store.arrays import series
 from scvhodge._store.formats import is_record, migrated
+from scvhodge._store.ownership import (
+    FRAMES,
+    Entry,
+    entries_of,
+    has,
+    is_remnant,
+    listed_entries,
+    owners,
+)
 
 _SLOTS = ("obs", "var", "obsm", "layers")
-_FRAMES = ("obs", "var")
 
 
 def to_table(frame: pd.DataFrame) -> dict[str, Any]:
@@ -35,24 +44,17 @@ def _strings(values: Any) -> Any:
     return np.array([str(value) for value in values], dtype=object)
 
 
-def _entries(record: Mapping[str, Any]) -> list[tuple[str, str]]:
-    table = record.get("written", {"slot": [], "name": []})
-    return list(
-        zip(map(str, np.asarray(table["slot"])), map(str, np.asarray(table["name"])), strict=True)
-    )
-
-
 def check_writable(adata: AnnData, key: str, *, copy: bool) -> None:
     """Refuse a key or an AnnData that could not take a result."""
     if not isinstance(key, str) or not key.strip(".") or "/" in key or "\\" in key:
         raise InputError(f"The key {key!r} cannot be stored. Use a name without slashes.")
-    if key in adata.uns:
-        if not is_record(adata.uns[key]):
-            raise InputError(
-                f"`uns[{key!r}]` holds something that scvhodge did not write. "
-                "Pass another `key_added`."
-            )
+    if is_record(adata.uns.get(key)):
         migrated(adata.uns[key], key)
+    elif key == keys.PROJECTIONS or (key in adata.uns and not is_remnant(adata, key)):
+        raise InputError(
+            f"`uns[{key!r}]` holds something that scvhodge did not write as a result. "
+            "Pass another `key_added`."
+        )
     if adata.isbacked and adata.is_view and not copy:
         raise InputError("A view of a backed file cannot be written to. Call `.to_memory()` first.")
 
@@ -67,8 +69,8 @@ class Update:
     var: dict[str, Any] = field(default_factory=dict, kw_only=True)
     obsm: dict[str, Any] = field(default_factory=dict)
     layers: dict[str, Any] = field(default_factory=dict)
-    #: Entries of `obsm` under their whole names, which then belong to the user.
-    inputs: dict[str, Any] = field(default_factory=dict)
+    #: Entries by slot and whole name, which outlast the result.
+    inputs: dict[Entry, Any] = field(default_factory=dict)
     #: Whether this starts the result anew, dropping all that was written under the key.
     replace: bool = False
 
@@ -81,42 +83,48 @@ class Update:
             for name, value in getattr(self, slot).items()
         }
         record = adata.uns.get(self.key)
-        old = _entries(record) if record is not None else self._orphans(adata)
+        old = entries_of(adata, self.key) if self.replace else listed_entries(record)
         self._check_names(adata, [entry for entry in new if entry not in old])
 
         kept = [] if self.replace else [entry for entry in old if entry not in new]
         written = pd.DataFrame([*kept, *new], columns=["slot", "name"])
         earlier = {} if self.replace else migrated(record, self.key)
         record = {**earlier, **self.uns, "written": to_table(written)}
-        new |= {("obsm", name): value for name, value in self.inputs.items()}
+        stale = [entry for entry in old if entry not in new and entry not in kept]
+        stale += self._stale_colours(adata, old)
+        new |= self.inputs
         new["uns", self.key] = record
         if copy:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".* names are not unique")
                 adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
-        _commit(adata, new, [entry for entry in old if entry not in new and entry not in kept])
+        _commit(adata, new, stale)
         return adata if copy else None
 
-    def _orphans(self, adata: AnnData) -> list[tuple[str, str]]:
-        """List our columns that have lost their record, as after `anndata.concat`."""
-        if keys.entry(self.key, "in_domain") not in adata.obs.columns:
-            return []
-        columns = {"obs": keys.COLUMNS, "var": keys.GENE_COLUMNS}
-        return [(slot, keys.entry(self.key, name)) for slot in columns for name in columns[slot]]
+    def _stale_colours(self, adata: AnnData, old: list[Entry]) -> list[Entry]:
+        """List the stored colours of our columns that go, or that get other categories."""
+        if self.replace:
+            names = [keys.entry(self.key, name) for name in (*keys.COLUMNS, "fates")]
+            columns = [n for n in names if ("obs", n) in old or not has(adata, "obs", n)]
+        else:
+            new = {keys.entry(self.key, name): values for name, values in self.obs.items()}
+            columns = [
+                name
+                for name, values in new.items()
+                if keys.colours(name) in adata.uns
+                and has(adata, "obs", name)
+                and _categories(series(adata.obs[name])) != _categories(values)
+            ]
+        return [("uns", keys.colours(column)) for column in columns]
 
-    def _check_names(self, adata: AnnData, claimed: list[tuple[str, str]]) -> None:
+    def _check_names(self, adata: AnnData, claimed: list[Entry]) -> None:
         """Refuse to overwrite another result, or a user's column.
 
         Only columns have names as common as ``velocity_pseudotime``; the rest name a component.
         """
-        others = {
-            entry: key
-            for key, value in adata.uns.items()
-            if key != self.key and is_record(value)
-            for entry in _entries(value)
-        }
+        others = {entry: key for entry, key in owners(adata).items() if key != self.key}
         for slot, name in claimed:
-            if (slot, name) in others or (slot in _FRAMES and _has(adata, slot, name)):
+            if (slot, name) in others or (slot in FRAMES and has(adata, slot, name)):
                 owner = others.get((slot, name))
                 whose = f"the result under {owner!r}" if owner else "something else"
                 raise InputError(
@@ -125,13 +133,13 @@ class Update:
                 )
 
 
-def _has(adata: AnnData, slot: str, name: str) -> bool:
-    return name in (getattr(adata, slot).columns if slot in _FRAMES else getattr(adata, slot))
+def _categories(values: Any) -> list[Any]:
+    return list(getattr(values.dtype, "categories", []))
 
 
-def _commit(adata: AnnData, new: dict[tuple[str, str], Any], stale: list[tuple[str, str]]) -> None:
+def _commit(adata: AnnData, new: dict[Entry, Any], stale: list[Entry]) -> None:
     """Set and delete entries, and undo that on any error or interrupt."""
-    before = {e: getattr(adata, e[0])[e[1]] for e in [*new, *stale] if _has(adata, *e)}
+    before = {e: getattr(adata, e[0])[e[1]] for e in [*new, *stale] if has(adata, *e)}
     order = list(adata.obs.columns)
     with warnings.catch_warnings():
         # As in scanpy, a view becomes an object of its own.
@@ -146,9 +154,12 @@ def _commit(adata: AnnData, new: dict[tuple[str, str], Any], stale: list[tuple[s
             raise
 
 
-def _assign(adata: AnnData, new: dict[tuple[str, str], Any], stale: list[tuple[str, str]]) -> None:
+def _assign(adata: AnnData, new: dict[Entry, Any], stale: list[Entry]) -> None:
     for (slot, name), value in new.items():
         getattr(adata, slot)[name] = value.array if isinstance(value, pd.Series) else value
     for slot, name in stale:
-        if _has(adata, slot, name):
-            del getattr(adata, slot)[name]
+        if has(adata, slot, name):
+            container = getattr(adata, slot)
+            if slot in FRAMES and not isinstance(container, pd.DataFrame):
+                container = container.ds  # A lazy frame deletes only through its xarray Dataset.
+            del container[name]

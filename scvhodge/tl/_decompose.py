@@ -63,17 +63,20 @@ def decompose(
         Where lengths are measured. ``"expression"`` reads ``layers[vkey]`` and gives about the
         same answer in any embedding. ``"embedding"``, the paper's method, decomposes the arrows in
         ``obsm[f"{vkey}_{basis}"]`` as they are drawn. If there is only a velocity graph, scVelo
-        projects it, and that entry is added.
+        projects it, and that entry is added. It is projected again once the graph or the
+        embedding has changed.
     basis
         The embedding, as ``"umap"`` or ``"X_umap"``. By default the first of umap, tsne and pca,
         or else the only other one. In the embedding's space, one that has a velocity comes first.
+        A warning names the other embeddings if a PCA is taken by default.
     vkey
         The name of the velocity.
     dims
         Two or three columns of the embedding, counted from 0. By default all of up to three, and
         otherwise the first two. A diffusion map's column 0 is skipped.
     mask_obs
-        The cells to use, as booleans or as the name of a boolean column in `obs`.
+        The cells to use, as booleans or as the name of a boolean column in `obs`. The numbers 0
+        and 1 count as booleans, and a missing value as False.
     mask_var
         In expression space, the genes that set lengths and arrows, as booleans or as the name of a
         boolean column in `var`. By default ``var[f"{vkey}_genes"]``, or else all. Genes without a
@@ -94,7 +97,8 @@ def decompose(
         expression space the list can also hold ``"acyclic"``, the velocity less the rotation, and
         ``"residual"``, the velocity less all five components.
     xkey
-        The expression: a layer or ``"X"``. By default the first of Ms, M_s, spliced and X.
+        The expression: a layer, ``"X"`` or ``"raw"``. By default the first of Ms, M_s, spliced, X
+        and raw.
     method
         See :func:`scvhodge.dec.decompose`.
     key_added
@@ -144,7 +148,8 @@ def decompose(
     settings = Settings(bandwidth, coverage, resolution, method)
     _check_space(space, mask_var, transform)
     check_names(basis, vkey)
-    layer_names = choose_layers(layers, inputs.find_expression(adata, xkey), space)
+    expression = inputs.find_expression(adata, xkey)
+    layer_names = choose_layers(layers, expression, space, inputs.raw_advice(adata))
     request = Request(basis, vkey, dims, xkey, inputs.selected_cells(adata, mask_obs))
 
     if space == "expression":

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from histories import warnings_ignored
 
 import scvhodge as svh
 
@@ -27,15 +28,17 @@ def without_columns(adata):
 )
 def test_a_result_of_other_cells_is_stale(decomposed, change):
     adata = change(decomposed)
-    for reader in READERS:
+    is_subset = adata.n_obs < decomposed.n_obs  # Which can be plotted.
+    for reader in READERS[:-1] if is_subset else READERS:
         with pytest.raises(svh.StaleResultError, match=r"tl\.decompose` again"):
             reader(adata)
 
 
 def test_a_new_velocity_is_stale_only_for_tools_that_read_it(decomposed):
     decomposed.obsm["velocity_layout"] *= -1
-    assert len(svh.get.energy(decomposed)) == 1
-    with pytest.raises(svh.StaleResultError, match="velocity has changed"):
+    with pytest.warns(svh.HodgeWarning, match="earlier velocity"):
+        assert len(svh.get.energy(decomposed)) == 1
+    with warnings_ignored(), pytest.raises(svh.StaleResultError, match="velocity has changed"):
         svh.tl.cycles(decomposed)
 
 
