@@ -17,7 +17,9 @@ def energy(adata: AnnData, *, groupby: str | None = None, key: str = "hodge") ->
     groupby
         A column of `obs`. Without it the shares are integrals over the domain. With it they are
         sums over each group's cells: `gradient` and `rotation` are weighed against each other,
-        and each is divided among its components.
+        and each is divided among its components. All groups are read from one pooled field, so
+        groups that overlap in the embedding, such as conditions, draw a warning: compare those
+        with :func:`scvhodge.tl.compare`.
     key
         The `key_added` of the decomposition.
 

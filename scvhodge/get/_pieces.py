@@ -9,6 +9,13 @@ from scvhodge._store.result import Result
 def pieces(adata: AnnData, *, key: str = "hodge") -> pd.DataFrame:
     """Return the connected pieces of the domain, largest first, and how pseudotime joins them.
 
+    Parameters
+    ----------
+    adata
+        Cells that :func:`scvhodge.tl.decompose` has run on.
+    key
+        The `key_added` of the decomposition.
+
     Returns
     -------
     pandas.DataFrame
