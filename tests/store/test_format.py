@@ -1,13 +1,15 @@
+import copy
 from pathlib import Path
 
 import anndata
 import numpy as np
 import pytest
 from exchange import TABLES, check_opens, full_result, save
-from helpers import assert_same, contents
+from helpers import assert_same, contents, unchanged
 
 import scvhodge as svh
 from scvhodge._store import files
+from scvhodge._store.result import Result
 
 # Written by `python tests/exchange.py write`. It stands for users' files: never make it again.
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format1.h5ad"
@@ -46,3 +48,35 @@ def test_a_file_in_format_1_opens_whole():
     check_opens(adata)
     svh.tl.decompose(adata, layers=False)
     assert not {"hodge_phase", "hodge_root", "hodge_difference"} & set(adata.obs)
+
+
+def assert_holds(new, old):
+    """Check that every value of a nested mapping is in another, which may have more."""
+    for name, value in old.items():
+        if isinstance(value, dict):
+            assert_holds(new[name], value)
+        else:
+            assert_same(new[name], value)
+
+
+def test_format_1_is_migrated_only_by_writing():
+    adata = anndata.read_h5ad(FORMAT_1)
+    old = copy.deepcopy(adata.uns["hodge"])
+    assert old.pop("format") == 1
+    with unchanged(adata):
+        record = Result(adata, "hodge").record
+        for name in TABLES:
+            getattr(svh.get, name)(adata)
+    assert_holds(record, old)
+    svh.tl.rank_genes(adata, component="total")
+    new = adata.uns["hodge"]
+    assert (new["format"], new["params"]["space"]) == (2, "embedding")
+    assert adata.uns["late"]["format"] == 1
+    assert_holds(new, old)
+
+
+def test_format_1_knows_its_velocity_exactly():
+    adata = anndata.read_h5ad(FORMAT_1)
+    adata.obsm["velocity_layout"] *= 2
+    with pytest.warns(svh.HodgeWarning, match="if only in scale"):
+        assert len(svh.get.cycles(adata)) == 1
