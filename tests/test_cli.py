@@ -38,17 +38,14 @@ def test_demo(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("name", ["mine.png", "mine.pdf", "mine.svg"])
-def test_demo_replaces_only_its_own_figure_unasked(tmp_path, capsys, monkeypatch, name):
+def test_demo_replaces_an_earlier_figure(tmp_path, monkeypatch, name):
     small = svh.datasets.simulate(300)
     monkeypatch.setattr(svh.datasets, "simulate", small.copy)
     monkeypatch.setattr(svh.pl, "decomposition", lambda *_, **__: [plt.figure().add_subplot()])
     plt.figure().savefig(name)
     mine = (tmp_path / name).read_bytes()
-    assert "--overwrite" in refusal(capsys, f"demo -o {name}")
-    assert (tmp_path / name).read_bytes() == mine
-    assert main(["demo", "-o", name, "--overwrite"]) == 0
-    assert (tmp_path / name).read_bytes() != mine
     assert main(["demo", "-o", name]) == 0
+    assert (tmp_path / name).read_bytes() != mine
 
 
 @pytest.mark.parametrize(("source", "output"), [("in.h5ad", "out.zarr"), ("in.zarr", "out.h5ad")])

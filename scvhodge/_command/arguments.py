@@ -9,7 +9,7 @@ import scvhodge as svh
 from scvhodge._types import METHODS, SPACES
 
 #: The demo's figure, unless another is named.
-DEMO_FIGURE = Path("scvhodge-demo.png")
+_DEMO_FIGURE = Path("scvhodge-demo.png")
 _LAYER_WORDS = {"auto": "auto", "true": True, "all": True, "false": False, "none": False}
 
 
@@ -66,11 +66,9 @@ def _add_run_flags(run: argparse.ArgumentParser) -> None:
 
 
 def _add_demo_flags(demo: argparse.ArgumentParser) -> None:
-    demo.add_argument("-o", "--output", "--plot", type=Path, default=DEMO_FIGURE, help="the figure")
     demo.add_argument(
-        "--overwrite", "--force", action="store_true", help="replace a figure that is not a demo's"
+        "-o", "--output", "--plot", type=Path, default=_DEMO_FIGURE, help="the figure"
     )
-    _keep_abbreviations(demo, "output", "--o", type=Path)
 
 
 def _keep_abbreviations(

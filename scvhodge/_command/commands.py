@@ -9,17 +9,11 @@ from anndata import AnnData
 import scvhodge as svh
 from scvhodge import _imports
 from scvhodge._command import console
-from scvhodge._command.arguments import DEMO_FIGURE
 from scvhodge._command.saving import save_data, save_figure
 from scvhodge._command.targets import DataTarget, FigureTarget, real
 from scvhodge._errors import HodgeError, InputError
 from scvhodge._store import files
 from scvhodge._store.repairs import allowed_name
-
-#: The title that a demo's figure carries in its metadata, by which a later demo knows it.
-_DEMO_TITLE = "scvhodge demo"
-#: A larger file, in bytes, is no demo's figure. Those take up to a few megabytes.
-_LARGEST_DEMO = 2**26
 
 
 class FigureError(HodgeError):
@@ -61,31 +55,20 @@ def run(
     _show(summary, output, plot)
 
 
-def demo(output: Path, overwrite: bool) -> None:
-    """Decompose a simulation and draw it. Only an earlier demo's figure is replaced unasked."""
-    figure = FigureTarget(output, overwrite=overwrite or _belongs_to_demo(output))
+def demo(output: Path) -> None:
+    """Decompose a simulation and draw it. An earlier figure is replaced, and nothing else is."""
+    figure = FigureTarget(output, overwrite=True)
     adata = svh.datasets.simulate()
     svh.tl.decompose(adata)
-    _draw(adata, figure, "clusters", "hodge", metadata={"Title": _DEMO_TITLE})
+    _draw(adata, figure, "clusters", "hodge")
     _show(_summary(adata, "hodge"), output)
 
 
-def _belongs_to_demo(path: Path) -> bool:
-    if path.name == real(path).name == DEMO_FIGURE.name:
-        return True
-    if not path.is_file() or path.stat().st_size > _LARGEST_DEMO:
-        return False
-    content = path.read_bytes()
-    return not content or _DEMO_TITLE.encode() in content
-
-
-def _draw(
-    adata: AnnData, target: FigureTarget, color: str | None, key: str, **options: Any
-) -> None:
+def _draw(adata: AnnData, target: FigureTarget, color: str | None, key: str) -> None:
     axes: Any = svh.pl.decomposition(adata, color=color, key=key, show=False)
     content = io.BytesIO()
     try:
-        axes[0].figure.savefig(content, format=target.name.suffix[1:].lower(), dpi=200, **options)
+        axes[0].figure.savefig(content, format=target.name.suffix[1:].lower(), dpi=200)
     finally:
         _imports.load("matplotlib.pyplot").close(axes[0].figure)
     save_figure(content.getvalue(), target)

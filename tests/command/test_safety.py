@@ -79,8 +79,8 @@ def test_only_an_anndata_or_a_figure_is_replaced(capsys):
     os.link("in.h5ad", "hard.png")
     shutil.copytree("old.zarr", "store.png")
     for name in ("notes.png", "soft.png", "hard.png", "store.png"):
-        for command in ("run in.h5ad -o new.h5ad --plot", "demo -o"):
-            assert "not a figure" in harmless(capsys, f"{command} {name} --overwrite")
+        for command in ("run in.h5ad -o new.h5ad --overwrite --plot", "demo -o"):
+            assert "not a figure" in harmless(capsys, f"{command} {name}")
 
 
 @pytest.mark.parametrize("name", ["notes.txt", "uns/notes.txt", "X/notes.txt", "obs/mine/0"])
@@ -215,12 +215,12 @@ import resource
 from matplotlib import pyplot  # It may write its cache of fonts.
 from scvhodge.cli import main
 for limit, command in [
-    *((limit, "run in.h5ad -o old.h5ad") for limit in (0, 3000, 100_000, 500_000)),
-    *((limit, "run in.h5ad -o old.zarr") for limit in (0, 5000)),
+    *((limit, "run in.h5ad -o old.h5ad --overwrite") for limit in (0, 3000, 100_000, 500_000)),
+    *((limit, "run in.h5ad -o old.zarr --overwrite") for limit in (0, 5000)),
     (5000, "demo -o old.png"),
 ]:
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
-    print(main([*command.split(), "--overwrite"]))
+    print(main(command.split()))
 """
 
 
