@@ -19,8 +19,9 @@ from scvhodge._types import Floats
 
 #: A cosine or correlation above this is 1 but for rounding.
 _EXACT = 0.999
-#: Below this, arrows or a layer are not the graph's, even with other options of scVelo's.
-_ALIKE = 0.9
+#: Below this, arrows or a layer are not the graph's. On the pancreas, arrows projected with other
+#: options of scVelo's stay above 0.99, and the layer of another of its models is below 0.96.
+_ALIKE = 0.98
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,10 @@ class ArrowFinder:
             if match is Match.SAME and (graph is None or graph.matches(note.get("graph", {}))):
                 if graph is not None and not graph.misfit(self.adata, points):
                     self._check_layer(graph)
+                elif self._layer_is_newer() or projection.layer_has_changed(
+                    self.adata, note, self.vkey, points
+                ):
+                    self._warn_of_layer()
                 return Arrows(arrows, graph)
             if match is not Match.OTHER_ARROWS:
                 return self._project(graph)
@@ -102,6 +107,8 @@ class ArrowFinder:
                 doubt = "are not from the present velocity graph, and may be older than it"
             elif agreement.size and np.median(agreement) < _ALIKE:
                 doubt = "do not follow the velocity graph on this embedding, which may be newer"
+            elif not fits and self._layer_is_newer():
+                self._warn_of_layer()
         marks, has_moved = self._marks()
         if has_moved:
             doubt = f"are as in an earlier run, but `obsm[{self.points_key!r}]` has changed"
@@ -133,17 +140,21 @@ class ArrowFinder:
         )
         return Arrows(new.values, graph, entries={**new.entries, ("obsm", kept): outdated})
 
-    def _check_layer(self, graph: Graph) -> None:
+    def _layer_is_newer(self) -> bool:
+        """Read scVelo's parameters, which its `velocity` starts anew and later steps add to."""
         params = projection.scvelo_params(self.adata, self.vkey)
-        # `scvelo.tl.velocity` starts the parameters anew, and the graph then adds its own.
-        layer_is_newer = "mode" in params and "n_recurse_neighbors" not in params
-        if graph.layer_agreement(self.adata) < (_EXACT if layer_is_newer else _ALIKE):
-            warn(
-                f"The velocity graph does not follow `layers[{self.vkey!r}]`, and the result is "
-                "that of the graph. If the velocity was computed again, run "
-                "`scvelo.tl.velocity_graph` again too. A graph made from other genes or another "
-                "layer differs by design."
-            )
+        return "mode" in params and not {"n_recurse_neighbors", "embeddings"} & set(params)
+
+    def _check_layer(self, graph: Graph) -> None:
+        if graph.layer_agreement(self.adata) < (_EXACT if self._layer_is_newer() else _ALIKE):
+            self._warn_of_layer()
+
+    def _warn_of_layer(self) -> None:
+        warn(
+            f"The velocity graph does not follow `layers[{self.vkey!r}]`, and the result is that "
+            "of the graph. If the velocity was computed again, run `scvelo.tl.velocity_graph` "
+            "again too. A graph made from other genes or another layer differs by design."
+        )
 
 
 def _check_widths(adata: AnnData, points_key: str, vectors_key: str, dims: tuple[int, ...]) -> None:

@@ -58,11 +58,19 @@ def graph_change(
     graph = find_graph(adata, vkey, load=load) if "graph" in source else None
     if graph is not None and not graph.matches(source["graph"]):
         return "The velocity graph has changed"
-    if "layer_sketch" in source and int(np.asarray(source["n_genes"])) == adata.n_vars:
-        now, then = _layer_sketch(adata, vkey, points, inside), np.asarray(source["layer_sketch"])
-        if now is not None and not fingerprint.same_but_for_size(now, then):
-            return f"The velocity in `layers[{vkey!r}]`, which needs a new graph, has changed"
+    if layer_has_changed(adata, source, vkey, points, inside):
+        return f"The velocity in `layers[{vkey!r}]`, which needs a new graph, has changed"
     return None
+
+
+def layer_has_changed(
+    adata: AnnData, source: Mapping[str, Any], vkey: str, points: Floats, inside: Bools
+) -> bool:
+    """Tell whether the layer is known to differ from the one that `describe_graph` saw."""
+    if "layer_sketch" not in source or np.asarray(source.get("n_genes")) != adata.n_vars:
+        return False
+    now, then = _layer_sketch(adata, vkey, points, inside), np.asarray(source["layer_sketch"])
+    return now is not None and not fingerprint.same_but_for_size(now, then)
 
 
 def _layer_sketch(adata: AnnData, vkey: str, points: Floats, inside: Bools) -> Floats | None:

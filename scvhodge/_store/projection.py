@@ -8,8 +8,9 @@ from anndata import AnnData
 
 from scvhodge import _imports
 from scvhodge._errors import InputError
-from scvhodge._store import keys
+from scvhodge._store import changes, keys
 from scvhodge._store.arrow_marks import mark_arrows
+from scvhodge._store.fingerprint import checksum
 from scvhodge._store.graph import Graph
 from scvhodge._store.ownership import Entry
 from scvhodge._types import Floats
@@ -55,7 +56,12 @@ def projection_entries(
     The arrows are not scaled for drawing. So the basis is taken off scVelo's list of finished
     embeddings, and scVelo's next plot scales them.
     """
-    note = {"graph": graph.summary(), "marks": mark_arrows(points, arrows)}
+    every = np.ones(len(points), dtype=bool)
+    note = {
+        **changes.describe_graph(adata, graph, points, every),
+        "marks": mark_arrows(points, arrows),
+        "points_checksum": checksum(every, points),
+    }
     entries: dict[Entry, Any] = {
         ("obsm", vectors_key): arrows,
         ("uns", keys.PROJECTIONS): {**adata.uns.get(keys.PROJECTIONS, {}), vectors_key: note},
@@ -67,6 +73,13 @@ def projection_entries(
             rest["embeddings"] = others
         entries["uns", f"{graph.vkey}_params"] = rest
     return entries
+
+
+def layer_has_changed(adata: AnnData, note: Mapping[str, Any], vkey: str, points: Floats) -> bool:
+    """Tell whether the layer is known to differ from the one behind a projection."""
+    every = np.ones(len(points), dtype=bool)
+    same_cells = checksum(every, points) == note.get("points_checksum")
+    return same_cells and changes.layer_has_changed(adata, note, vkey, points, every)
 
 
 def scvelo_params(adata: AnnData, vkey: str) -> Mapping[str, Any]:

@@ -165,10 +165,20 @@ def test_sound_arrows_of_others_draw_no_warning():
     assert decomposed(decomposed(adata)[100:].copy()).obs["hodge_in_domain"].mean() > 0.95
 
 
-@pytest.mark.parametrize("first", [lambda a: a, decomposed, run_embedding])
+@pytest.mark.parametrize(
+    "first", [lambda a: a, decomposed, run_embedding, lambda a: shuffled(decomposed(a))]
+)
 def test_a_new_layer_without_a_new_graph_is_pointed_out(first):
     with pytest.warns(svh.HodgeWarning, match="graph does not follow `layers"):
         decomposed(negate(first(with_graph())))
+
+
+@pytest.mark.parametrize("first", [decomposed, run_embedding])
+def test_scvelos_parameters_tell_of_a_new_layer_in_a_subset(first):
+    adata = first(with_graph())[100:].copy()
+    adata.uns["velocity_params"] = {"mode": "deterministic"}  # As `scvelo.tl.velocity` leaves it.
+    with pytest.warns(svh.HodgeWarning, match="graph does not follow `layers"):
+        decomposed(adata)
 
 
 def test_a_graph_of_square_roots_follows_its_layer():
