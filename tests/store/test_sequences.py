@@ -64,14 +64,20 @@ def genes(adata, key):
     return ranked.set_index("names")["scores"][adata.var_names]
 
 
+TOOLS = [energy, cycles, endpoints, fates, genes]
+
+
 class Analysis(RuleBasedStateMachine):
     """One object with a history, against a new one that holds its present inputs alone."""
 
-    @initialize(space=st.sampled_from(SPACES))
-    def start(self, space):
+    def __init__(self):
+        super().__init__()
         self.adata, self.spaces = with_graph(400), {}
         #: Whether the graph is of the present cells, in their present order.
         self.graph_is_current = True
+
+    @initialize(space=st.sampled_from(SPACES))
+    def start(self, space):
         self.decompose(space, "hodge")
 
     def fresh(self, space, key):
@@ -117,9 +123,19 @@ class Analysis(RuleBasedStateMachine):
             assert f"{key}_phase" not in self.adata.obs
             assert f"{key}_fates" not in self.adata.obsm
 
-    @rule(tool=st.sampled_from([energy, cycles, endpoints, fates, genes]), data=st.data())
+    def teardown(self):
+        """End every sequence with every call, so that no step goes unchecked."""
+        for key in self.spaces:
+            for tool in TOOLS:
+                self.check(tool, key)
+        for space in SPACES:
+            self.decompose(space, "hodge")
+
+    @rule(tool=st.sampled_from(TOOLS), data=st.data())
     def follow_up(self, tool, data):
-        key = data.draw(st.sampled_from(sorted(self.spaces)))
+        self.check(tool, data.draw(st.sampled_from(sorted(self.spaces))))
+
+    def check(self, tool, key):
         found = self.answer(lambda: tool(self.adata, key))
         if found is not None:
             with warnings_ignored():
@@ -188,7 +204,7 @@ class Analysis(RuleBasedStateMachine):
 
 TestAnalysis = Analysis.TestCase
 TestAnalysis.settings = settings(
-    max_examples=int(os.environ.get("SCVHODGE_SEQUENCES", "8")),
-    stateful_step_count=12,
+    max_examples=int(os.environ.get("SCVHODGE_SEQUENCES", "10")),
+    stateful_step_count=6,
     phases=[Phase.generate],
 )
