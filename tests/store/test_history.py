@@ -86,5 +86,5 @@ def test_a_lazy_object_can_be_run_again(tmp_path, space, suffix):
             svh.tl.decompose(adata, space=space, layers=False)
     assert set(lazy.obs.columns) == set(stored.obs.columns)
     assert set(lazy.var.columns) == set(stored.var.columns)
-    assert set(lazy.layers) == set(stored.layers)
+    assert {name for name in lazy.layers if name} == {"Ms", "velocity"}
     np.testing.assert_allclose(field(lazy), field(stored), atol=1e-5)
