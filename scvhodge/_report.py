@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from types import FrameType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from scvhodge import _imports
 from scvhodge._errors import HodgeWarning
@@ -18,6 +18,8 @@ logger = logging.getLogger("scvhodge")
 
 #: A progress bar appears once its work has run for this many seconds.
 PROGRESS_DELAY = 2.0
+#: The entry that ``warnings.simplefilter("ignore")`` puts among the filters.
+_IGNORE_ALL = ("ignore", None, Warning, None, 0)
 
 
 def warn(message: str) -> None:
@@ -26,7 +28,21 @@ def warn(message: str) -> None:
     frame: FrameType | None = inspect.currentframe()
     while frame is not None and package in Path(frame.f_code.co_filename).parents:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, HodgeWarning, stacklevel=level)
+    if not _silenced_by_scvelo():
+        warnings.warn(message, HodgeWarning, stacklevel=level)
+        return
+    with warnings.catch_warnings():
+        filters: Any = warnings.filters
+        filters[filters.index(_IGNORE_ALL)] = ("always", None, HodgeWarning, None, 0)
+        warnings.warn(message, HodgeWarning, stacklevel=level)
+
+
+def _silenced_by_scvelo() -> bool:
+    """Tell whether importing scVelo has turned off all warnings, as it does without asking.
+
+    Its later filters push that one down the list. If the user does the same, it moves to the top.
+    """
+    return "scvelo" in sys.modules and _IGNORE_ALL in warnings.filters[1:]
 
 
 def shows_progress() -> bool:

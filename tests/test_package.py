@@ -89,3 +89,23 @@ def test_progress_follows_verbosity(decomposed, monkeypatch, capsys, caplog, lev
     with caplog.at_level(level, "scvhodge"):
         svh.tl.stability(decomposed, n_resamples=2)
     assert ("Repeats" in capsys.readouterr().err) == shown
+
+
+AFTER_SCVELO = """
+import warnings
+import scvelo
+from scvhodge import HodgeWarning
+from scvhodge._report import warn
+
+warn("first")
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    warn("second")
+warnings.simplefilter("ignore", HodgeWarning)
+warn("third")
+"""
+
+
+def test_importing_scvelo_does_not_silence_our_warnings_but_the_user_can():
+    done = subprocess.run([sys.executable, "-c", AFTER_SCVELO], capture_output=True, text=True)
+    assert re.findall(r"HodgeWarning: (\w+)", done.stderr) == ["first"]
