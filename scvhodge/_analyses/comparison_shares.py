@@ -51,22 +51,27 @@ def estimate_shares(products: Floats, samples: Samples, condition: int) -> Float
     members, weights = samples.units(condition)
     among = members @ products @ members.T
     share = shares(among, weights)
-    margin = _margin(shares(among, leave_one_out(weights))) if len(weights) > 1 else np.nan
-    return np.asarray(np.clip([share, share - margin, share + margin], 0, 1))
+    below = above = np.full(len(share), np.nan)
+    if len(weights) > 1:
+        below, above = _margins(shares(among, leave_one_out(weights)))
+    return np.asarray(np.clip([share, share - below, share + above], 0, 1))
 
 
-def _margin(left_out: Floats) -> Floats:
-    """Return half the width of an interval, from the estimates without each unit in turn.
+def _margins(left_out: Floats) -> tuple[Floats, Floats]:
+    """Return an interval's reach below and above, from the estimates without each unit in turn.
 
-    Student's interval covers too seldom if the units are skewed, as the speeds of donors are. It
-    is widened by the term for skewness in the Edgeworth expansion of its coverage.
+    Student's interval covers too seldom if the units are skewed, as the speeds of donors are: a
+    few of them often lack the rare extreme one. The Edgeworth expansion has two terms for that.
+    The first lengthens the side of the long tail, and the second both sides.
     """
-    n, deviations = len(left_out), left_out - left_out.mean(axis=0)
-    spread = deviations.std(axis=0)
-    skewness = (safe_divide(deviations, spread) ** 3).mean(axis=0)
-    z = special.ndtri(1 - LEVEL / 2)
+    n, influence = len(left_out), left_out.mean(axis=0) - left_out
+    spread = influence.std(axis=0)
+    skewness = (safe_divide(influence, spread) ** 3).mean(axis=0)
+    z, error = special.ndtri(1 - LEVEL / 2), np.sqrt(n - 1) * spread
+    shift = skewness * (2 * z**2 + 1) / (6 * np.sqrt(n))
     widening = 1 + skewness**2 * (z**4 + 2 * z**2 - 3) / (18 * n)
-    return np.asarray(widening * special.stdtrit(n - 1, 1 - LEVEL / 2) * np.sqrt(n - 1) * spread)
+    reach = widening * special.stdtrit(n - 1, 1 - LEVEL / 2)
+    return error * (reach + np.maximum(-shift, 0)), error * (reach + np.maximum(shift, 0))
 
 
 def share_pvalues(products: Floats, samples: Samples, deals: Ints) -> tuple[Floats, Floats]:

@@ -48,7 +48,7 @@ def test_every_plot_of_cells_obeys_the_shared_arguments(cells, name):
     assert labelled.figure.get_size_inches().tolist() == [4, 6]
 
 
-@pytest.mark.parametrize("name", sorted(set(svh.pl.__all__) - {"comparison"}))
+@pytest.mark.parametrize("name", sorted(set(svh.pl.__all__)))
 def test_every_argument_is_documented(name):
     plot = getattr(svh.pl, name)
     described = inspect.getdoc(plot).splitlines()
