@@ -9,7 +9,7 @@ from scvhodge._types import Bools, Floats, Ints
 from scvhodge.dec import Domain
 
 #: A plane parts two eddies if the rotation that crosses it is below this share of what crosses
-#: the busiest plane on either side. Held by `test_a_ring_and_a_disc_at_once`.
+#: the busiest plane on either side. Held by `test_only_two_vortices_are_parted`.
 _MAX_CROSSING = 0.4
 #: Each side must carry this share of the region's most, or the fading rim of one eddy would part.
 _MIN_SIDE = 0.25
@@ -17,10 +17,9 @@ _MIN_SIDE = 0.25
 _DIRECTIONS = 8
 
 #: A margin joins an eddy if it reaches less than this many of the eddy's radii away from it.
-#: The corners of a box need it: `test_vortices_that_fill_a_box`.
+#: This and the next are held by `test_a_margin_is_shorter_downstream`.
 _MAX_DEPTH = 1.6
 #: The same where the flow runs out into the margin, which is then likely the start of a lineage.
-#: Held by `test_the_simulated_pool_is_a_cycle_and_its_lineage_is_not`.
 _MAX_DEPTH_DOWNSTREAM = 0.8
 #: The flow runs out if its mean cosine with the way out is above this, or within 70 degrees.
 _OUTWARD_COSINE = 0.35
