@@ -1,14 +1,26 @@
 """Cycles and phase, on real cells and against planted truth."""
 
+import logging
+from collections import defaultdict
+from functools import partial
+from itertools import product
+
 import numpy as np
 from matplotlib import pyplot as plt
 
 import scvhodge as svh
 from benchmarks.common import real, run, write_figure, write_table
-from groundtruth import planted
+from groundtruth import planted, trees
 from groundtruth.gallery import radius
 from groundtruth.scores import PROLIFERATION, agreement
 from scvhodge import _imports
+from scvhodge._analyses.cycles import MAX_PVALUE
+from scvhodge._derived.cycles import candidate_cells, detect_cycles
+from scvhodge._store.result import Result
+
+SPACES = ("embedding", "expression")
+#: The test's settings were chosen on seeds below this.
+FIRST_SEED = 3000
 
 
 def _cycles(adata, **options):
@@ -17,34 +29,35 @@ def _cycles(adata, **options):
     return svh.get.cycles(adata)
 
 
+def _phase_rows(name, adata, truth, **options):
+    """Return a row for each space that the cells can be decomposed in."""
+    rows = []
+    for space in SPACES if "velocity" in adata.layers else SPACES[:1]:
+        support = _cycles(adata, space=space, **options)["support"].item()
+        result = Result(adata, "hodge")
+        (cycle,) = detect_cycles(result, 0)
+        angle = np.full(adata.n_obs, np.nan)
+        angle[np.flatnonzero(result.inside)[cycle.cells]] = np.angle(cycle.evidence.psi)
+        scores = [f"{agreement(ours, truth):.3f}" for ours in (adata.obs["hodge_phase"], angle)]
+        rotation = svh.get.energy(adata)["rotation"].item()
+        rows.append([name, space, f"{rotation:.0%}", f"{support:.1f}", *scores])
+    return rows
+
+
 def phase():
     """Tabulate phase against FUCCI and against planted angles."""
-    rows = []
+    rows, rpe1 = [], real("rpe1_fucci")
     for basis in ("pca", "umap", "umap3d"):
-        adata = real("rpe1_fucci")
-        truth, support = (
-            2 * np.pi * adata.obs["fucci_position"],
-            _cycles(adata, basis=basis)["support"],
-        )
-        scores = [agreement(adata.obs["hodge_phase"], truth)]
-        adata.X, adata.layers = None, {}
-        svh.tl.cycles(adata)
-        scores.append(agreement(adata.obs["hodge_phase"], truth))
-        rotation = svh.get.energy(adata)["rotation"].item()
-        rows.append(
-            [f"RPE1, {basis}", f"{rotation:.0%}", f"{support.item():.1f}", *np.round(scores, 3)]
-        )
+        truth = 2 * np.pi * rpe1.obs["fucci_position"]
+        rows += _phase_rows(f"RPE1, {basis}", rpe1, truth, basis=basis)
+    for pool in ("ring", "disc"):
+        adata = svh.datasets.simulate(pool=pool, rng=FIRST_SEED)
+        rows += _phase_rows(f"Kinetic {pool}", adata, adata.obs["true_phase"])
     for name, inner in (("ring", 0.5), ("disc", 0)):
-        adata = planted.cycle(0, inner=inner)
-        support, rotation = (
-            _cycles(adata)["support"].item(),
-            svh.get.energy(adata)["rotation"].item(),
-        )
-        score = agreement(adata.obs["hodge_phase"], adata.obs["phase"])
-        rows.append(
-            [f"Planted {name}", f"{rotation:.0%}", f"{support:.1f}", "no genes", f"{score:.3f}"]
-        )
-    write_table("phase", ["Data", "Rotation", "Support", "Agreement", "Without genes"], rows)
+        adata = planted.cycle(FIRST_SEED, inner=inner)
+        rows += _phase_rows(f"Planted {name}, no genes", adata, adata.obs["phase"])
+    header = ["Data", "Space", "Rotation", "Support", "Agreement", "Before the gene step"]
+    write_table("phase", header, rows)
 
 
 def pancreas():
@@ -112,38 +125,105 @@ def pancreas():
     write_table("pancreas", ["Pancreas", "Measured"], rows)
 
 
-def _noise(seed):
+def _ductal_candidate(adata):
+    """Describe the best candidate that consists mostly of ductal cells."""
+    table = svh.get.cycles(adata, candidates=True)
+    ductal = adata.obs["clusters"].isin(["Ductal", "Ngn3 low EP"])
+    codes = candidate_cells(Result(adata, "hodge"))
+    for number, row in enumerate(table.itertuples()):
+        if ductal[codes == number].mean() > 0.5:
+            evidence = f"{row.support:.1f} ({row.pvalue:.2g})" + " confirmed" * row.confirmed
+            return [number + 1, evidence, "yes" if row.cell_cycle_order else "no"]
+    return ["none", "", ""]
+
+
+def candidates():
+    """Tabulate the ductal candidate for scVelo's default settings, and count all cycles."""
+    adata, rows = real("pancreas_models"), []
+    for vkey in ("deterministic", "stochastic", "dynamical"):
+        for basis in ("umap", "tsne", "umap_b", "umap_tight", "umap_loose", "umap3d"):
+            confirmed, described = 0, []
+            for space in SPACES:
+                confirmed += len(_cycles(adata, vkey=vkey, basis=basis, space=space))
+                described += _ductal_candidate(adata)
+            rows.append([vkey, f"`{basis}`", confirmed, *described])
+    header = [name for x in SPACES for name in (f"Rank, {x}", "Support (p)", "S, then G2M")]
+    write_table("cycle_candidates", ["Model", "Basis", "Cycles", *header], rows)
+
+
+def _without_graph(seed):
+    adata = planted.hidden_noise(seed)
+    del adata.obsp["connectivities"]
+    return adata
+
+
+def _resting_pool(seed):
+    """Simulate a ring or disc with genes that stands still, alone or at the root of a lineage."""
     rng = np.random.default_rng(seed)
-    points = planted.annulus(rng, rng.choice([500, 1500, 4000]), rng.choice([0, 0, 0.6]))[0]
-    return planted.embedded(points, planted.smoothed_noise(rng, points, rng.choice([15, 30, 60])))
+    pool, cycling, depth = (rng.choice(x) for x in (["ring", "disc"], [0.5, 1], [0.3, 1]))
+    return svh.datasets.simulate(
+        1500, pool=str(pool), cycling=cycling, cycle_speed=1e-6, depth=depth, rng=seed
+    )
 
 
-def detection():
-    """Tabulate false cycles and power. The threshold was chosen on seeds below 2000."""
+def _least_pvalue(adata, space):
+    _cycles(adata, space=space)
+    return svh.get.cycles(adata, candidates=True)["pvalue"].to_numpy().min(initial=1)
+
+
+def false_cycles():
+    """Tabulate how often the least p-value is small, where nothing cycles."""
     nulls = {
-        "Lineages in 2D": (planted.lineage, 300),
-        "Lineages in 3D": (lambda seed: planted.lineage(seed, 3), 100),
-        "Smoothed noise alone, on a disc or ring": (_noise, 200),
-        "The kinetic simulation without its pool": (
+        "Noise alone": (planted.noise_alone, 400),
+        "Noise alone, uneven cells": (partial(planted.noise_alone, uneven=True), 400),
+        "Noise of hidden neighbours, with their graph": (planted.hidden_noise, 400),
+        "Noise of hidden neighbours, without it": (_without_graph, 400),
+        "Lineages in 2D": (planted.lineage, 400),
+        "Lineages in 3D": (partial(planted.lineage, ndim=3), 100),
+        "Lineages that bend back": (planted.horseshoe, 200),
+        "Kinetic lineage": (
             lambda seed: svh.datasets.simulate(cycling=0, depth=0.3, rng=seed),
-            100,
+            400,
         ),
+        "Kinetic pool at rest": (_resting_pool, 400),
+        "Random trees with genes": (lambda seed: trees.tree(2 + seed % 4, rng=seed), 100),
     }
     rows = []
     for name, (make, runs) in nulls.items():
-        found = sum(len(_cycles(make(seed))) > 0 for seed in range(2000, 2000 + runs))
-        rows.append([name, runs, f"{found} ({found / runs:.1%})"])
-    write_table("false_cycles", ["Data", "Runs", "With a cycle"], rows)
-    levels = (0.5, 1, 1.5, 2, 3)
-    rows = []
+        pvalues = defaultdict(list)
+        for seed in range(FIRST_SEED, FIRST_SEED + runs):
+            adata = make(seed)
+            for space in SPACES if "velocity" in adata.layers else SPACES[:1]:
+                pvalues[space].append(_least_pvalue(adata, space))
+        for space, least in pvalues.items():
+            shares = [f"{np.mean(np.less_equal(least, level)):.1%}" for level in (0.2, 0.05)]
+            false = np.count_nonzero(np.less_equal(least, MAX_PVALUE))
+            rows.append([name, space, runs, *shares, f"{false} ({false / runs:.2%})"])
+            print(*rows[-1], flush=True)
+    header = ["Data", "Space", "Runs", "p ≤ 0.2", "p ≤ 0.05", "p ≤ 0.01: a false cycle"]
+    write_table("false_cycles", header, rows)
+
+
+def power():
+    """Tabulate how often a weak cycle is found."""
+    seeds, levels, rows = range(FIRST_SEED, FIRST_SEED + 50), (0.5, 1, 1.5, 2, 3), []
     for name, inner in (("Ring", 0.5), ("Disc", 0)):
         found = [
             [len(_cycles(planted.cycle(seed, inner=inner, noise=x))) > 0 for x in levels]
-            for seed in range(2000, 2050)
+            for seed in seeds
         ]
         rows.append([name, *(f"{share:.0%}" for share in np.mean(found, axis=0))])
     write_table("power", ["Noise / rim speed", *map(str, levels)], rows)
 
+    speeds, found = (0.3, 0.1, 0.05), defaultdict(list)
+    for speed, seed in product(speeds, seeds[:20]):
+        adata = svh.datasets.simulate(1500, cycle_speed=speed, depth=0.3, rng=seed)
+        for space in SPACES:
+            found[space, speed].append(len(_cycles(adata, space=space)) > 0)
+    rows = [[space, *(f"{np.mean(found[space, x]):.0%}" for x in speeds)] for space in SPACES]
+    write_table("power_kinetic", ["`cycle_speed`", *map(str, speeds)], rows)
+
 
 if __name__ == "__main__":
-    run({f.__name__: f for f in (phase, pancreas, detection)})
+    logging.getLogger("scvhodge").setLevel(logging.ERROR)  # Most runs here find no cycle.
+    run({f.__name__: f for f in (phase, pancreas, candidates, false_cycles, power)})
