@@ -16,8 +16,7 @@ from matplotlib.text import Text
 from numpy.typing import NDArray
 
 from scvhodge._errors import InputError
-from scvhodge._store.result import Result
-from scvhodge.pl._frame import Frame, inches, panel_inches
+from scvhodge.pl._frame import inches, panel_inches
 from scvhodge.pl._style import Style
 from scvhodge.pl._text import LETTER, literal, wrapped
 
@@ -28,16 +27,6 @@ _COLUMNS = 4
 #: The share of a panel's width that a text may take, which leaves room for a colour bar, and the
 #: smallest font that it shrinks to.
 _TEXT_SHARE, _SMALLEST = 0.75, 7
-
-
-def aspect(result: Result) -> float:
-    """Return the height over the width that a panel of this embedding should have."""
-    return Frame(result).aspect
-
-
-def map_axes(result: Result, figure: Figure, place: Any = 111) -> Axes:
-    """Add a panel for the embedding to a figure."""
-    return Frame(result).add_axes(figure, place)
 
 
 def new_figure(width: float, height: float) -> Figure:

@@ -17,13 +17,11 @@ from scvhodge._store.inputs import obs_column
 from scvhodge._store.result import Result
 from scvhodge._types import Floats, Ints
 from scvhodge.pl import _canvas, _legends
-from scvhodge.pl._colouring import GREY, Colouring, colourings
-from scvhodge.pl._colours import Colour, label_colours, spread_colours
+from scvhodge.pl._colouring import GREY, Colouring
+from scvhodge.pl._colours import Colour, label_colours
 from scvhodge.pl._legends import dot
 from scvhodge.pl._style import Style
 from scvhodge.pl._text import PHASE_TICKS, literal
-
-__all__ = ["Cells", "dot", "palette", "spread_colours"]
 
 #: The most cells that a panel draws in colour, and the most in grey. More would only overlap.
 MAX_CELLS = 50_000
@@ -52,13 +50,6 @@ class Cells:
         self.areas: Floats | None = None
         if np.iterable(style.size):
             self.areas = _read_areas(result, style.size)
-
-    @classmethod
-    def of(cls, result: Result, color: str | None, label: str | None = None) -> "Cells":
-        """Colour cells by a column of `obs` or by a gene, in the default style; grey for None."""
-        colouring = colourings(result, color, Style())[0]
-        colouring.label = label or colouring.label
-        return cls(result, colouring, Style())
 
     @cached_property
     def rows(self) -> tuple[Ints, Ints]:
