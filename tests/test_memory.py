@@ -91,6 +91,16 @@ def test_the_size_of_a_copy(simulation, tmp_path, leave, convert, backed):
         budget.check_copy(adata)
 
 
+def test_a_copy_or_a_grid_that_does_not_fit_is_refused(simulation, leave):
+    leave(budget.check_copy(simulation) // 2)
+    with pytest.raises(MemoryError, match="copy"):
+        svh.tl.decompose(simulation, layers=False, copy=True)
+    leave(200 * MIB)
+    with pytest.raises(MemoryError, match="A grid of 2000 x"):
+        svh.tl.decompose(simulation, layers=False, resolution=2000)
+    assert "hodge" not in simulation.uns
+
+
 def laplacian(side, reach):
     """Return a five-point Laplacian on a square, or with `reach` 1 a nine-point one."""
     line = sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(side, side))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from scvhodge import _memory
 from scvhodge._arrays import safe_divide
 from scvhodge._errors import InputError
 from scvhodge._types import Bools, Floats
@@ -18,6 +19,8 @@ MIN_PIECE = 5
 #: The most vertices of a grid, by dimension, when chosen for the user and when asked for.
 AUTO_VERTICES = {2: 1024**2, 3: 128**3}
 MAX_VERTICES = {2: 2048**2, 3: 200**3}
+#: Bytes for each vertex before any solver is set up. Measured: 284 in 2D and 228 in 3D.
+_PER_VERTEX = 300
 
 #: Grid steps in a bandwidth, by dimension. The field holds no finer detail, and 3D is dearer.
 _STEPS = {2: 2.5, 3: 1.5}
@@ -146,5 +149,10 @@ def choose_grid(points: Floats, bandwidth: float, resolution: int | None) -> Gri
             f"resolution={n} needs a grid of {' x '.join(map(str, shape))} vertices, past the "
             f"limit of {MAX_VERTICES[ndim]:,} in {ndim}D. Lower `resolution`, or leave it out."
         )
+    _memory.require(
+        f"A grid of {' x '.join(map(str, shape))} vertices",
+        _PER_VERTEX * np.prod(shape, dtype=float),
+        advice="Pass a lower `resolution`.",
+    )
     origin = (low + high - spacing * (np.array(shape) - 1)) / 2
     return Grid(tuple(origin), float(spacing), tuple(shape))

@@ -15,9 +15,12 @@ Layers: TypeAlias = Literal["auto"] | bool | Sequence[str]
 
 
 def choose_layers(
-    layers: Layers, expression: Matrix | None, space: Space, advice: str = ""
+    layers: Layers, expression: Matrix | None, space: Space, advice: str, set_aside: int
 ) -> list[str]:
-    """Return the names of the fields that get a layer. `advice` says where else genes are."""
+    """Return the names of the fields that get a layer.
+
+    `advice` says where else genes are, and `set_aside` is the memory that a copy will take.
+    """
     automatic = isinstance(layers, str) and layers == "auto"
     if automatic or isinstance(layers, bool | np.bool_):
         names = list(COMPONENTS) if layers else []
@@ -38,4 +41,4 @@ def choose_layers(
                 f"Name a layer with `xkey`, or pass `layers=False`.{advice}"
             )
         return []
-    return affordable(names, expression, automatic=automatic)
+    return affordable(names, expression, automatic=automatic, set_aside=set_aside)

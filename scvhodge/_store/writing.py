@@ -12,6 +12,7 @@ from anndata import AnnData, ImplicitModificationWarning
 from scvhodge._errors import InputError
 from scvhodge._store import keys
 from scvhodge._store.arrays import series
+from scvhodge._store.budget import check_copy
 from scvhodge._store.formats import is_record, migrated
 from scvhodge._store.ownership import (
     FRAMES,
@@ -57,6 +58,8 @@ def check_writable(adata: AnnData, key: str, *, copy: bool) -> None:
         )
     if adata.isbacked and adata.is_view and not copy:
         raise InputError("A view of a backed file cannot be written to. Call `.to_memory()` first.")
+    if copy:
+        check_copy(adata)
 
 
 @dataclass

@@ -22,6 +22,7 @@ from scvhodge._genes.jacobian import Jacobian
 from scvhodge._genes.transforms import TRANSFORMS, Transform
 from scvhodge._report import warn
 from scvhodge._store import inputs, keys
+from scvhodge._store.budget import check_copy
 from scvhodge._store.embedding import check_names
 from scvhodge._store.layers import Layers, choose_layers
 from scvhodge._store.record import new_record
@@ -148,8 +149,8 @@ def decompose(
     settings = Settings(bandwidth, coverage, resolution, method)
     _check_space(space, mask_var, transform)
     check_names(basis, vkey)
-    expression = inputs.find_expression(adata, xkey)
-    layer_names = choose_layers(layers, expression, space, inputs.raw_advice(adata))
+    expression, copied = inputs.find_expression(adata, xkey), check_copy(adata) if copy else 0
+    layer_names = choose_layers(layers, expression, space, inputs.raw_advice(adata), copied)
     request = Request(basis, vkey, dims, xkey, inputs.selected_cells(adata, mask_obs))
 
     if space == "expression":
