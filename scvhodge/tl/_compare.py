@@ -83,7 +83,7 @@ def compare(
     >>> svh.get.comparison(adata).query("component == 'rotation'")["pvalue"].round(3).tolist()
     [0.031, 0.031]
     """
-    result, random = Result(adata, key), np.random.default_rng(rng)
+    result, random = Result(adata, key, reads_velocity=True), np.random.default_rng(rng)
     design = read_design(adata, groupby, sample_key, block_key, result.inside)
     points, vectors = result.points[design.cells], result.vectors[design.cells]
     region = shared_region(result.flow, points, design.condition, result.settings)

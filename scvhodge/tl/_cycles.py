@@ -81,7 +81,7 @@ def cycles(
     >>> len(svh.get.cycles(adata))
     1
     """
-    result = Result(adata, key)
+    result = Result(adata, key, reads_velocity=True)
     score = None if origin is None else read_score(adata, result.expression, origin, "origin")
     candidates = detect_candidates(result, rng)
     found = [candidate for candidate in candidates if candidate.confirmed]

@@ -62,7 +62,7 @@ def stability(
     1.0
     """
     check_integer("n_resamples", n_resamples, 2)
-    result, random = Result(adata, key), np.random.default_rng(rng)
+    result, random = Result(adata, key, reads_velocity=True), np.random.default_rng(rng)
     flow, inside = result.flow, result.inside
     points, vectors = result.points[inside], result.vectors[inside]
     if len(points) < 4 * MIN_CELLS:
