@@ -80,9 +80,7 @@ def selected_cells(adata: AnnData, mask_obs: Any) -> Bools:
     if mask_obs is None:
         return np.ones(adata.n_obs, dtype=bool)
     given = obs_column(adata, mask_obs, "mask_obs") if isinstance(mask_obs, str) else mask_obs
-    if isinstance(given, pd.Series) and _is_reordered(given.index, adata.obs_names):
-        given = given.loc[adata.obs_names]
-    values = np.asarray(given)
+    values = np.asarray(in_order(given, adata.obs_names))
     mask = as_flags(pd.Series(values)) if values.shape == (adata.n_obs,) else None
     if mask is None:
         raise InputError(
@@ -92,10 +90,14 @@ def selected_cells(adata: AnnData, mask_obs: Any) -> Bools:
     return mask
 
 
-def _is_reordered(index: pd.Index, names: pd.Index) -> bool:
-    if index.dtype.kind in "iu" or len(index) != len(names) or index.equals(names):
-        return False
-    return bool(names.is_unique and names.isin(index).all())
+def in_order(given: Any, names: pd.Index) -> Any:
+    """Put a Series that is indexed by these names in their order. Leave anything else as it is."""
+    if not isinstance(given, pd.Series) or given.index.dtype.kind in "iu":
+        return given
+    is_reordered = len(given) == len(names) and not given.index.equals(names)
+    if is_reordered and names.is_unique and names.isin(given.index).all():
+        return given.loc[names]
+    return given
 
 
 def placed_cells(points: Floats, points_key: str, selected: Bools) -> Bools:

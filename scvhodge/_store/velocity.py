@@ -8,9 +8,9 @@ from anndata import AnnData
 
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._genes.states import Layers, finite_genes
-from scvhodge._report import logger
+from scvhodge._report import logger, warn
 from scvhodge._store.arrays import as_flags, series
-from scvhodge._store.inputs import expression_name, matrix_named, raw_advice
+from scvhodge._store.inputs import expression_name, in_order, matrix_named, raw_advice
 from scvhodge._store.offers import other_velocities
 from scvhodge._types import Bools, Ints
 
@@ -51,6 +51,12 @@ def find_velocity(
             "Expression space needs expression, and there is none in `Ms`, `M_s`, `spliced` or "
             "`X`. Run `scvelo.pp.moments` first, or name a layer with `xkey`." + raw_advice(adata)
         )
+    if xkey is None and states_name in ("X", "raw") and "log1p" in adata.uns:
+        warn(
+            f"The only expression is `{states_name}`, which holds logarithms, while a velocity is "
+            "usually a rate of counts. Lengths and layers are then wrong. Run `scvelo.pp.moments` "
+            f"first, or pass `xkey={states_name!r}` if the velocity is on that scale."
+        )
     velocity, expression = matrix_named(adata, name), matrix_named(adata, states_name)
     wanted, source = _wanted_genes(adata, vkey, mask_var)
     genes = np.flatnonzero(
@@ -82,7 +88,7 @@ def _wanted_genes(adata: AnnData, vkey: str, mask_var: Any) -> tuple[Bools, str]
         source, column = f"`var[{mask_var!r}]`", series(adata.var[mask_var])
         flags = as_flags(column)
         mask_var = column if flags is None else flags
-    mask = np.asarray(mask_var)
+    mask = np.asarray(in_order(mask_var, adata.var_names))
     if mask.dtype != bool or mask.shape != (adata.n_vars,):
         raise InputError(
             f"{source} has dtype {mask.dtype} and shape {mask.shape}. Pass as `mask_var` one "

@@ -3,6 +3,7 @@
 import anndata
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import decompose, shares
 from scipy import sparse
@@ -151,6 +152,21 @@ def test_genes_that_are_left_out_make_no_difference(expected, how):
     assert adata.var["hodge_genes"].tolist() == mask.tolist()
     assert np.isfinite(adata.layers["hodge_rotation"]).all()
     assert np.isnan(adata.layers["hodge_acyclic"][:, 40:]).all() == (how == "nan")
+
+
+def test_a_series_of_genes_is_matched_by_name():
+    adata = cells()
+    wanted = pd.Series(np.arange(40) < 25, index=adata.var_names)
+    run(adata, mask_var=wanted.iloc[::-1], layers=False)
+    assert adata.var["hodge_genes"].tolist() == wanted.tolist()
+
+
+def test_logarithms_are_not_taken_for_counts_silently():
+    adata = cells()
+    adata.X, adata.uns["log1p"] = np.log1p(adata.layers.pop("Ms")), {"base": None}
+    with pytest.warns(svh.HodgeWarning, match="holds logarithms"):
+        run(adata, layers=False)
+    run(adata, xkey="X", layers=False)
 
 
 def test_cells_without_a_velocity_are_counted_and_left_out(expected):
