@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs tutorials wheel benchmarks paper validation
+.PHONY: demo test lint docs tutorials wheel benchmarks figures paper validation
 
 # Each stamp stands for one extra, installed in the environment.
 $(VENV)/.base: pyproject.toml
@@ -27,6 +27,7 @@ lint: $(VENV)/.extra-lint
 	$(BIN)/mypy
 
 docs: $(VENV)/.extra-docs
+	rm -rf docs/generated
 	$(BIN)/python -m sphinx --fail-on-warning --quiet docs build/docs
 
 tutorials: $(VENV)/.extra-tutorials
@@ -41,11 +42,18 @@ wheel: $(VENV)/.base
 	.venv-dynamo/bin/python -m pip install --quiet dynamo-release six "statsmodels<0.15"
 	touch $@
 
-benchmarks: $(VENV)/.extra-dask .venv-dynamo/.base
+benchmarks: $(VENV)/.extra-dask $(VENV)/.extra-tutorials .venv-dynamo/.base
 	DYNAMO_PYTHON=.venv-dynamo/bin/python $(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.expression
+	$(BIN)/python -m benchmarks.plots
+	$(BIN)/python -m benchmarks.lineages
+
+figures: $(VENV)/.extra-plotly
+	$(BIN)/python -m benchmarks.ideas
+	$(BIN)/python -m benchmarks.figures
 
 paper: $(VENV)/.base
 	$(BIN)/python -m benchmarks.paper
 
-validation: $(VENV)/.base
+validation: $(VENV)/.extra-tutorials
 	$(BIN)/python -m benchmarks.validation

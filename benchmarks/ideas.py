@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import pyplot as plt
 
 import scvhodge as svh
-from benchmarks.common import run, write_figure
+from benchmarks.common import real, run, write_figure
 from groundtruth import charts, surfaces
 from groundtruth.gallery import radius, turn
 from scvhodge import dec
@@ -80,5 +80,13 @@ def distortion():
     write_figure("idea_distortion")
 
 
+def pancreas():
+    """Draw the README's figure."""
+    adata = real("pancreas_models")
+    svh.tl.decompose(adata, space="expression", vkey="stochastic", layers=False)
+    svh.pl.decomposition(adata, color="clusters", show=False)
+    write_figure("pancreas", 130)
+
+
 if __name__ == "__main__":
-    run({f.__name__: f for f in (components, distortion)})
+    run({f.__name__: f for f in (components, distortion, pancreas)})

@@ -1,7 +1,6 @@
 """Measure speed and memory as ratios within one run: `make benchmarks`."""
 
 import gc
-import io
 import logging
 import multiprocessing
 import os
@@ -18,7 +17,6 @@ from pathlib import Path
 import anndata
 import numpy as np
 import scipy
-from matplotlib import pyplot as plt
 from scipy import sparse
 
 import scvhodge as svh
@@ -293,21 +291,12 @@ def cluster():
 
 
 def others():
-    """Time importing, resampling and drawing."""
+    """Time importing and resampling."""
 
     def importing(code):
         return seconds(lambda: subprocess.run([sys.executable, "-c", code], check=True))
 
     base, pancreas = importing("import anndata"), svh.tl.decompose(real("pancreas"), copy=True)
-    million, pdf = svh.tl.decompose(cloud(10**6), copy=True), io.BytesIO()
-
-    def draw(adata):
-        pdf.seek(0)
-        svh.pl.decomposition(adata, color="hodge_pseudotime", show=False)
-        plt.savefig(pdf, format="pdf")
-        plt.close()
-
-    small, large = seconds(lambda: draw(pancreas), 2), seconds(lambda: draw(million), 2)
     rows = [
         row(
             "`import scvhodge`, against `import anndata`",
@@ -321,12 +310,6 @@ def others():
             seconds(lambda: svh.tl.stability(pancreas), 3),
             decompose_seconds(pancreas, layers=False),
             "at most 100",
-        ),
-        row(
-            f"A figure of 1,000,000 cells as a {pdf.tell() / 1e6:.1f} MB PDF, against the pancreas",
-            large,
-            small,
-            "seconds",
         ),
     ]
     write_table("speed_others", HEADER, rows)

@@ -104,8 +104,6 @@ def pancreas():
         ]
     )
 
-    svh.pl.decomposition(adata, color="clusters", show=False)
-    write_figure("pancreas", 130)
     left, right = plt.subplots(
         1, 2, figsize=(11, 3.8), width_ratios=[1.3, 1], layout="constrained"
     )[1]

@@ -15,7 +15,8 @@ def pancreas(path: str | PathLike[str] | None = None) -> AnnData:
 
     If the data has no embedded velocity yet, scanpy and scVelo compute one from the counts, in
     deterministic mode on up to 2,000 variable genes. It uses ``min_r2=0.3`` and
-    ``sqrt_transform=True``, since that mode's defaults do not close the ductal cycle.
+    ``sqrt_transform=True``, with which :func:`scvhodge.tl.cycles` confirms the ductal cycle in the
+    embedding's space. With that mode's defaults, or in expression space, it does not.
 
     Parameters
     ----------
