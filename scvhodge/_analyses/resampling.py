@@ -69,7 +69,10 @@ def repeat(
             f"not be decomposed. Use more cells or a larger bandwidth. The cause: {error}"
         ) from error
     held = cells[fit.inside]
-    cycles = find_cycles(fit.flow, fit.domain, points[held], arrows[fit.inside], rng, _PATIENCE)
+    links = None if graph is None else graph[held][:, held]
+    cycles = find_cycles(
+        fit.flow, fit.domain, points[held], arrows[fit.inside], rng, _PATIENCE, links
+    )
     pseudotime = order_cells(fit.flow, fit.flow.sampler(points), graph, fit.states).pseudotime
     used = np.zeros(len(points), dtype=bool)
     used[held] = True
