@@ -112,5 +112,7 @@ def _rank(candidate: Cycle) -> tuple[int, float]:
     """Order cycles by circulation, and the rest by how near they came and then by support."""
     if candidate.confirmed:
         return 0, -candidate.evidence.circulation
+    if candidate.evidence.support == 0:  # A side of it has no cells, so nothing was tested there.
+        return 3, 0
     tiers = {WITHIN_NOISE: 1, PASSES_THROUGH: 2, NOT_CLOSED: 2, TOO_FEW_CELLS: 3}
     return tiers[candidate.failed], -candidate.evidence.support

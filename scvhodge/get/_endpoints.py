@@ -15,7 +15,8 @@ def endpoints(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -
     adata
         Cells with roots and ends.
     candidates
-        Whether to add the candidates that were not taken, best first.
+        Whether to add the candidates that were not taken, in the order in which `n_terminal`
+        would take them: by score, with a verdict other than ``faint`` counting against them.
     key
         The `key_added` of the decomposition.
 

@@ -78,7 +78,7 @@ def cycles(
             if (cells := codes == number).any():
                 unconfirmed.append((f"{number}: unconfirmed", cells))
         if len(best):
-            title += f"\n{len(unconfirmed)} of {len(failed)} unconfirmed candidates"
+            title += f"\nUnconfirmed candidates: the best {len(unconfirmed)} of {len(failed)}"
             title += f", best support {best['support'].iloc[0]:.1f}"
     outlines = [_region(frame, cells) for _, cells in unconfirmed]
     region = np.min([region, *outlines], axis=0)

@@ -23,7 +23,8 @@ _ADVICE = {
     ),
     NOT_CLOSED: (
         "That is what shear along a lineage looks like. If you expect a cycle, the embedding may "
-        "have flattened it: try another `basis`, or embed the cycling cells on their own."
+        "have flattened it: try another `basis`, or embed the cycling cells on their own. Errors "
+        "of the velocity can also hide a cycle: try another model, or the other `space`."
     ),
     PASSES_THROUGH: "That is a bend in a lineage. If you expect a cycle, try another `basis`.",
     TOO_FEW_CELLS: "Use more cells, or decompose with a larger `bandwidth`.",
@@ -158,9 +159,10 @@ def _report(table: pd.DataFrame) -> None:
         best = table.iloc[0]
         logger.warning(
             "No cycle was confirmed. The best candidate has %d cells and support %.1f (p = %.2g): "
-            "%s. %s `scvhodge.get.cycles(adata, candidates=True)` lists all candidates.",
+            "%s. %s%s `scvhodge.get.cycles(adata, candidates=True)` lists all candidates.",
             *best[["n_cells", "support", "pvalue", "failed"]],
             _ADVICE[best["failed"]],
+            _likely_cell_cycle(table),
         )
     elif "s_to_g2m" in table:
         for number in table.index[table["confirmed"] & (table["s_to_g2m"] < 0)]:
@@ -169,6 +171,14 @@ def _report(table: pd.DataFrame) -> None:
                 "cell cycle, or the velocities point backwards there.",
                 number,
             )
+
+
+def _likely_cell_cycle(table: pd.DataFrame) -> str:
+    """Name the best candidate that looks like the cell cycle, if there is one."""
+    if "cell_cycle_order" not in table or not table["cell_cycle_order"].any():
+        return ""
+    number = table["cell_cycle_order"].idxmax()
+    return f" Candidate {number} runs through S and then G2M, as the cell cycle would."
 
 
 def _check_rankings(result: Result, origin: str | None) -> None:

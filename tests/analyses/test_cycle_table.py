@@ -82,6 +82,16 @@ def test_the_table_and_the_log_say_what_failed(failed, advice, caplog):
     assert advice in caplog.text
 
 
+def test_the_log_names_a_candidate_that_looks_like_the_cell_cycle(caplog):
+    adata = planted.cycle(0, noise=2.5)
+    adata.obs["S_score"], adata.obs["G2M_score"] = (
+        np.cos(adata.obs["phase"]),
+        np.sin(adata.obs["phase"]),
+    )
+    svh.tl.cycles(decompose(adata))
+    assert "Candidate 0 runs through S and then G2M" in caplog.text
+
+
 def test_cycles_of_the_first_release_are_their_own_candidates():
     adata = anndata.read_h5ad(Path(__file__).parents[1] / "data" / "format1.h5ad")
     with pytest.warns(svh.HodgeWarning, match="earlier release"):

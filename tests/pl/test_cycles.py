@@ -26,7 +26,7 @@ def test_candidates_are_marked_as_unconfirmed(pancreas):
     ax = svh.pl.cycles(pancreas, candidates=2, show=False)
     assert [text.get_text() for text in ax.texts] == [f"{n}: unconfirmed" for n in failed[:2]]
     assert len(of_kind(ax, ContourSet)) == 2
-    assert f"2 of {len(failed)} unconfirmed" in ax.get_title()
+    assert f"the best 2 of {len(failed)}" in ax.get_title()
 
 
 def test_results_of_the_first_release_are_drawn():
@@ -34,7 +34,7 @@ def test_results_of_the_first_release_are_drawn():
     with pytest.warns(svh.HodgeWarning, match="earlier release"):
         ax = svh.pl.cycles(adata, candidates=True, show=False)
     assert of_kind(ax, LineCollection)
-    assert "unconfirmed" not in ax.get_title()
+    assert "candidates" not in ax.get_title()
     n_ends = adata.obs["hodge_terminal"].nunique()
     assert f"{n_ends} end" in svh.pl.endpoints(adata, show=False).get_title()
     (curve,) = svh.pl.trends(adata, adata.var_names[0], along="phase", show=False).lines
