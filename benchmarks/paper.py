@@ -10,9 +10,9 @@ from scipy.spatial.transform import Rotation
 import scvhodge as svh
 from benchmarks.common import data_file, real, run, write_figure, write_table
 from benchmarks.shapes import SHAPES
+from groundtruth import gallery
 from scvhodge import dec
 from scvhodge._types import COMPONENTS, METHODS
-from scvhodge.dec import _gallery as gallery
 
 SYMBOLS = ["dα_n", "δβ_t", "h_n", "h_t", "η"]
 #: The second eigenvalue that the paper prints for Arnold's frame, by grid size.

@@ -109,3 +109,10 @@ warn("third")
 def test_importing_scvelo_does_not_silence_our_warnings_but_the_user_can():
     done = subprocess.run([sys.executable, "-c", AFTER_SCVELO], capture_output=True, text=True)
     assert re.findall(r"HodgeWarning: (\w+)", done.stderr) == ["first"]
+
+
+def test_the_benchmarks_import():
+    root = Path(__file__).parents[1]
+    files = [path for path in (root / "benchmarks").rglob("[a-z]*.py") if path.stem != "dynamo_job"]
+    names = [".".join(path.relative_to(root).with_suffix("").parts) for path in files]
+    subprocess.run([sys.executable, "-c", f"import {', '.join(names)}"], cwd=root, check=True)
