@@ -4,26 +4,32 @@ from pathlib import Path
 import anndata
 import numpy as np
 import pytest
-from exchange import TABLES, check_opens, full_result, save
+from exchange import TABLES, check_opens, check_opens_whole, save, whole_result
 from helpers import assert_same, contents, unchanged
 
 import scvhodge as svh
 from scvhodge._store import files
 from scvhodge._store.result import Result
 
-# Written by `python tests/exchange.py write`. It stands for users' files: never make it again.
+# Written by `python tests/exchange.py write`. They stand for users' files: never make them again.
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format1.h5ad"
+FORMAT_2 = FORMAT_1.with_name("format2.h5ad")
+
+
+@pytest.fixture(scope="module")
+def whole():
+    return whole_result()
 
 
 @pytest.mark.parametrize("suffix", [".h5ad", ".zarr"])
-def test_round_trip(tmp_path, suffix):
-    adata = full_result()
+def test_round_trip(whole, tmp_path, suffix):
+    adata = whole.copy()
     save(adata, tmp_path / f"result{suffix}")
     opened = files.read(tmp_path / f"result{suffix}")
     assert_same(contents(adata), contents(opened))
     for name in TABLES:
         assert_same(getattr(svh.get, name)(adata), getattr(svh.get, name)(opened))
-    check_opens(opened)
+    check_opens_whole(opened)
 
 
 def test_our_entries_need_no_special_settings(decomposed, tmp_path):
