@@ -9,6 +9,7 @@ from helpers import assert_same, contents, unchanged
 
 import scvhodge as svh
 from scvhodge._store import files
+from scvhodge._store.fates import stored_fates
 from scvhodge._store.result import Result
 
 # Written by `python tests/exchange.py write`. They stand for users' files: never make them again.
@@ -29,7 +30,8 @@ def test_round_trip(whole, tmp_path, suffix):
     assert_same(contents(adata), contents(opened))
     for name in TABLES:
         assert_same(getattr(svh.get, name)(adata), getattr(svh.get, name)(opened))
-    check_opens_whole(opened)
+    if suffix == ".zarr":  # The stored files do the same for h5ad.
+        check_opens_whole(opened)
 
 
 def test_our_entries_need_no_special_settings(decomposed, tmp_path):
@@ -54,6 +56,21 @@ def test_a_file_in_format_1_opens_whole():
     check_opens(adata)
     svh.tl.decompose(adata, layers=False)
     assert not {"hodge_phase", "hodge_root", "hodge_difference"} & set(adata.obs)
+
+
+def test_a_file_in_format_2_opens_whole():
+    adata, key = anndata.read_h5ad(FORMAT_2), {"key": "genes"}
+    assert svh.get.energy(adata, **key)["rotation"].item() == pytest.approx(0.3751386, abs=1e-6)
+    assert adata.uns["genes"]["captured"] == pytest.approx(0.8483967, abs=1e-6)
+    assert svh.get.cycles(adata, **key)["n_cells"].tolist() == [340]
+    assert svh.get.endpoints(adata, **key)["name"].tolist() == ["$5 and $6", "_hidden", "β-клетки"]
+    fates = stored_fates(Result(adata, "genes"))
+    assert fates.mean().tolist() == pytest.approx([0.694986, 0.305014], abs=1e-6)
+    overall = svh.get.comparison(adata, overall=True, **key)
+    assert overall["pvalue"].tolist() == [38 / 64, 34 / 64]
+    restored = adata.layers["genes_acyclic"] + adata.layers["genes_rotation"]
+    np.testing.assert_allclose(restored, adata.layers["velocity"], atol=1e-3)
+    check_opens_whole(adata)
 
 
 def assert_holds(new, old):
