@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import linalg
 
 from scvhodge._arrays import safe_divide
 from scvhodge._errors import InputError
@@ -100,8 +101,8 @@ def _principal_axes(centred: Floats, start: Floats) -> Floats:
     """
     weights = start.astype(centred.dtype)
     for _ in range(_ROUNDS):
-        axes = np.linalg.qr(centred.T @ weights)[0]
-        weights, triangle = np.linalg.qr(centred @ axes)
+        axes = linalg.qr(centred.T @ weights, mode="economic", check_finite=False)[0]
+        weights, triangle = linalg.qr(centred @ axes, mode="economic", check_finite=False)
     return np.asarray(axes @ np.linalg.svd(triangle)[2][:_AXES].T)
 
 

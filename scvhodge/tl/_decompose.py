@@ -29,6 +29,7 @@ from scvhodge._store.record import new_record
 from scvhodge._store.result import numbered_categories
 from scvhodge._store.status import cell_status, status_column
 from scvhodge._store.writing import Update, check_writable, to_table
+from scvhodge._threads import one_blas_thread
 from scvhodge._types import FIELDS, SPACES, Bools, Floats, Method, Space
 
 
@@ -154,7 +155,8 @@ def decompose(
     request = Request(basis, vkey, dims, xkey, inputs.selected_cells(adata, mask_obs))
 
     if space == "expression":
-        solved = in_expression(adata, request, settings, mask_var, transform)
+        with one_blas_thread():
+            solved = in_expression(adata, request, settings, mask_var, transform)
     else:
         solved = in_embedding(adata, request, settings)
     fit, coordinates = solved.fit, solved.coordinates
