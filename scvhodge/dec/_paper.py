@@ -51,7 +51,6 @@ class Saddle:
     """
 
     def __init__(self, domain: Domain) -> None:
-        domain._refuse_metric("method='saddle'", "Use method='galerkin' or method='direct'.")
         support, ndim = domain.tangential, domain.grid.ndim
         self._d, self._star = support.d(0), support.star(1)
         if self._d.shape[1] > SADDLE_LIMIT[ndim]:
