@@ -194,15 +194,23 @@ def test_a_failed_move_restores_the_store(capsys, monkeypatch):
     assert "went away" in harmless(capsys, "run in.h5ad -o old.zarr --overwrite")
 
 
+@pytest.fixture(params=["SIGINT", "SIGTERM"])
+def number(request):
+    """Yield a signal that is heeded. A shell starts a job in the background with SIGINT ignored."""
+    number = getattr(signal, request.param)
+    previous = signal.signal(number, signal.default_int_handler)
+    yield number
+    signal.signal(number, previous)
+
+
 @pytest.mark.parametrize("output", OUTPUTS)
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
-def test_a_signal_stops_the_writer_and_leaves_nothing(capsys, monkeypatch, output, name):
-    number, command, whole = getattr(signal, name), os.getpid(), files.write
+def test_a_signal_stops_the_writer_and_leaves_nothing(capsys, monkeypatch, output, number):
+    command, whole = os.getpid(), files.write
 
     def write(adata, path):
         whole(adata[:5].copy(), path)
         os.kill(command, number)
-        time.sleep(3600)
+        time.sleep(30)
 
     monkeypatch.setattr(files, "write", write)
     handler = signal.getsignal(number)
