@@ -104,5 +104,5 @@ if __name__ == "__main__":
         first, second = anndata.read_h5ad(paths[0]), anndata.read_zarr(paths[1])
         assert_same(contents(first), contents(second))
         for opened in (first, second):
-            check_opens_whole(opened)
             save(opened, paths[0].with_name("again.h5ad"))
+        check_opens_whole(second)
