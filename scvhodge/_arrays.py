@@ -13,6 +13,11 @@ def safe_divide(numerator: Any, denominator: Any) -> Floats:
     return np.asarray(numerator / np.where(denominator == 0, np.inf, denominator))
 
 
+def unit_vectors(vectors: Floats) -> Floats:
+    """Scale the vectors on the last axis to length 1. A zero vector stays zero."""
+    return safe_divide(vectors, np.linalg.norm(vectors, axis=-1, keepdims=True))
+
+
 def rows_to_sparse(index: Ints, values: Floats, n_columns: int) -> Sparse:
     """Make a CSR array from the same number of entries in each row."""
     n, width = index.shape

@@ -22,7 +22,7 @@ from scvhodge._analyses.permutations import (
     pvalue,
     variance_of_mean,
 )
-from scvhodge._arrays import safe_divide
+from scvhodge._arrays import safe_divide, unit_vectors
 from scvhodge._types import Floats, Ints
 
 
@@ -37,7 +37,7 @@ class Contrast:
 
 def widest_angle(vectors: Floats, cells: Floats, samples: Samples) -> Contrast:
     """Return the mean angle between two conditions' flows, in degrees."""
-    headings = _unit(np.tensordot(samples.means, vectors, axes=1))
+    headings = unit_vectors(np.tensordot(samples.means, vectors, axes=1))
     importance, contrasts = _importance(vectors, cells), []
     for reference, group in combinations(range(len(headings)), 2):
         cosines = (headings[reference] * headings[group]).sum(axis=1)
@@ -48,7 +48,7 @@ def widest_angle(vectors: Floats, cells: Floats, samples: Samples) -> Contrast:
 
 def direction_pvalue(vectors: Floats, cells: Floats, samples: Samples, deals: Ints) -> float:
     """Test whether the conditions' flows point the same way at each place, at whatever speed."""
-    statistic = partial(_disagreement, _unit(vectors), _importance(vectors, cells), samples)
+    statistic = partial(_disagreement, unit_vectors(vectors), _importance(vectors, cells), samples)
     return float(pvalue(samples.over_deals(statistic, deals)))
 
 
@@ -84,10 +84,6 @@ def _others(values: Floats) -> Floats:
 def _squared_area(first: Floats, second: Floats) -> Floats:
     """Return |a|²|b|² - (a·b)² from the outer products aaᵀ and bbᵀ, on the first two axes."""
     return np.asarray(np.trace(first) * np.trace(second) - np.einsum("ab...,ab...", first, second))
-
-
-def _unit(vectors: Floats) -> Floats:
-    return safe_divide(vectors, np.linalg.norm(vectors, axis=-1, keepdims=True))
 
 
 def _importance(vectors: Floats, cells: Floats) -> Floats:

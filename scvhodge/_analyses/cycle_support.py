@@ -8,7 +8,7 @@ from scipy import special
 
 from scvhodge._analyses.cycle_noise import Noise
 from scvhodge._analyses.eddies import Eddy
-from scvhodge._arrays import safe_divide
+from scvhodge._arrays import safe_divide, unit_vectors
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.raster import Raster
 from scvhodge._types import Complexes, Floats, Ints, Sparse
@@ -62,7 +62,7 @@ class Motion:
         self._sampler, self._frames = sampler, _frames(flow, sampler)
         self._has_metric = flow.geometry is not None
         self._velocities = _in_frames(self._frames, vectors)
-        self._directions = _unit(self._velocities)
+        self._directions = unit_vectors(self._velocities)
         # Twice the bandwidth, so that the smooth field takes up little of the shared noise.
         raster = Raster(flow.grid, points, 2 * flow.bandwidth)
         smooth = raster.regress(self._directions, flow.support)[flow.support]
@@ -73,7 +73,7 @@ class Motion:
         """Measure how the given cells move round an eddy."""
         sampler, directions = self._sampler[cells], self._directions[cells]
         psi, forward = sampler @ eddy.psi, _in_frames(self._frames[cells], sampler @ eddy.forward)
-        heading = _unit(forward)
+        heading = unit_vectors(forward)
         radius = safe_divide(np.abs(psi) ** 2, np.linalg.norm(forward, axis=1))  # 1 / |∇ angle|
         speed = (self._velocities[cells] * heading).sum(axis=1).mean()
 
@@ -110,10 +110,6 @@ def _frames(flow: Flow, sampler: Sparse) -> Floats:
 
 def _in_frames(frames: Floats, vectors: Floats) -> Floats:
     return np.asarray(np.einsum("nab,nb->na", frames, vectors))
-
-
-def _unit(vectors: Floats) -> Floats:
-    return safe_divide(vectors, np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
 def _sectors(psi: Complexes) -> Ints:
