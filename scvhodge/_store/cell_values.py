@@ -10,6 +10,7 @@ from anndata import AnnData
 
 from scvhodge._errors import InputError
 from scvhodge._store import keys
+from scvhodge._types import Ints
 
 
 def label_text(label: Any) -> str:
@@ -34,9 +35,14 @@ def as_labels(column: pd.Series) -> pd.Categorical:
         codes, found = pd.factorize(column.to_numpy(dtype=object))
         names = [label_text(label) for label in found]
         order = sorted(set(names), key=_natural_key)
+    return renamed_codes(codes, names, order)
+
+
+def renamed_codes(codes: Ints, names: list[str], order: list[str]) -> pd.Categorical:
+    """Make categories in an `order` from codes into `names`. Codes with one name are merged."""
     categories = pd.Index(order, dtype=object)
     places = np.append(categories.get_indexer(names), -1)  # The code -1 stays missing.
-    return pd.Categorical.from_codes(places[codes], categories)
+    return pd.Categorical.from_codes(places.astype(codes.dtype)[codes], categories)
 
 
 def _natural_key(name: str) -> tuple[list[str | int], str]:

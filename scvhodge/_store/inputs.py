@@ -13,7 +13,7 @@ from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._flow.scale import MIN_CELLS
 from scvhodge._genes.averages import Matrix
 from scvhodge._store.arrays import as_flags, series
-from scvhodge._store.cell_values import label_text
+from scvhodge._store.cell_values import label_text, renamed_codes
 from scvhodge._types import Bools, Floats, Ints, Sparse
 
 _EXPRESSION = ("Ms", "M_s", "spliced", "X", "raw")
@@ -70,9 +70,7 @@ def labels(adata: AnnData, name: str, argument: str) -> pd.Categorical:
     values = pd.Categorical(column).remove_unused_categories()
     names = [label_text(c) if isinstance(c, bytes) else str(c) for c in values.categories]
     # Labels of different types, such as 1 and "1" after a join, can have one name.
-    categories = pd.Index(list(dict.fromkeys(names)), dtype=object)
-    places = np.append(categories.get_indexer(names), -1).astype(values.codes.dtype)
-    return pd.Categorical.from_codes(places[values.codes], categories)
+    return renamed_codes(values.codes, names, list(dict.fromkeys(names)))
 
 
 def selected_cells(adata: AnnData, mask_obs: Any) -> Bools:
