@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from scvhodge import _memory
-from scvhodge._command.arguments import parse
-from scvhodge._command.console import say
-from scvhodge._command.signals import Stopped
+from scvhodge._cli.arguments import parse
+from scvhodge._cli.console import say
+from scvhodge._cli.signals import Stopped
 from scvhodge._errors import HodgeError, HodgeWarning
 from scvhodge._report import logger
 
@@ -46,7 +46,7 @@ def _execute(command: str, options: dict[str, Any]) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         # Imported here, so that `--help` does not wait for anndata.
-        from scvhodge._command import commands
+        from scvhodge._cli import commands
 
         warnings.simplefilter("always", HodgeWarning)
         try:

@@ -11,7 +11,7 @@ from histories import run_graph
 from matplotlib import pyplot
 
 import scvhodge as svh
-from scvhodge._store import files
+from scvhodge._inputs import files
 
 NAMES = ["$5 and $6", "a/b", "_hidden", "β-клетки"]
 TABLES = ["energy", "pieces", "cycles", "ranked_genes", "comparison", "stability"]

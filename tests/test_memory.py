@@ -11,7 +11,7 @@ from scipy import sparse
 import scvhodge as svh
 from scvhodge import _memory, dec
 from scvhodge._memory import GIB, MIB
-from scvhodge._store import budget
+from scvhodge._results import budget
 from scvhodge.dec import _footprint, _solvers
 from scvhodge.dec._paper import Saddle
 

@@ -14,18 +14,25 @@ SOURCE = Path(svh.__file__).parent
 #: The layers, from the bottom up. Each imports only from those before it.
 LAYERS = [
     ["dec"],
+    ["_matrices"],
     ["_flow"],
+    ["_inputs"],
+    ["_results"],
+    ["_cycles"],
+    ["_lineages"],
     ["_genes"],
-    ["_analyses"],
-    ["_store"],
-    ["_derived"],
+    ["_conditions", "_decomposition", "_stability"],
     ["tl", "get", "pl"],
 ]
+#: The folders whose files take arrays and give arrays, but for those named `stored*`.
+QUESTIONS = ["_cycles", "_lineages", "_genes", "_conditions", "_stability"]
+#: What the readers need to tell our own entries from the user's.
+OWN_NAMES = ("_results.keys", "_results.formats", "_results.ownership")
 #: What each subpackage must not import.
 FORBIDDEN = {
     package: {name for above in LAYERS[level:] for name in above if name != package}
-    | {"datasets", "cli"}
-    | ({"anndata"} if level < LAYERS.index(["_store"]) else set())
+    | {"datasets", "cli", "_cli"}
+    | ({"anndata"} if level < LAYERS.index(["_inputs"]) else set())
     | ({"matplotlib"} if package != "pl" else set())
     for level, packages in enumerate(LAYERS)
     for package in packages
@@ -45,9 +52,21 @@ def imports_of(paths):
 
 @pytest.mark.parametrize("package", FORBIDDEN)
 def test_imports_point_one_way(package):
-    imported = {name.split(".")[0] for name in imports_of((SOURCE / package).glob("*.py"))}
+    names = imports_of((SOURCE / package).rglob("*.py"))
+    if package == "_inputs":
+        names = {name for name in names if not name.startswith(OWN_NAMES)}
+    imported = {name.split(".")[0] for name in names}
     assert imported & {"numpy", "pandas"}
     assert not imported & FORBIDDEN[package]
+
+
+@pytest.mark.parametrize("package", QUESTIONS)
+def test_questions_are_answered_on_arrays(package):
+    paths = [path for path in (SOURCE / package).glob("*.py") if not path.stem.startswith("stored")]
+    names = imports_of(paths)
+    assert any(name.startswith("numpy") for name in names)
+    assert not {name.split(".")[0] for name in names} & {"anndata", "_inputs", "_results"}
+    assert not [name for name in names if ".stored" in name]
 
 
 def test_only_the_public_names_of_dec_are_used_above_it():
@@ -57,7 +76,7 @@ def test_only_the_public_names_of_dec_are_used_above_it():
     assert used <= {f"dec.{name}" for name in svh.dec.__all__}
 
 
-def test_only_the_store_builds_the_name_of_a_key():
+def test_only_one_file_builds_the_name_of_a_key():
     builders = set()
     for path in SOURCE.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
@@ -65,7 +84,7 @@ def test_only_the_store_builds_the_name_of_a_key():
                 r"\bkey(_added)?}_", ast.unparse(node)
             ):
                 builders.add(path.relative_to(SOURCE).as_posix())
-    assert builders == {"_store/keys.py"}
+    assert builders == {"_results/keys.py"}
 
 
 def test_the_package_needs_nothing_that_stays_out_of_the_wheel():

@@ -14,9 +14,9 @@ from groundtruth import planted, trees
 from groundtruth.gallery import radius
 from groundtruth.scores import PROLIFERATION, agreement
 from scvhodge import _imports
-from scvhodge._analyses.cycles import MAX_PVALUE
-from scvhodge._derived.cycles import candidate_cells, detect_cycles
-from scvhodge._store.result import Result
+from scvhodge._cycles.embedding_search import MAX_PVALUE
+from scvhodge._cycles.stored import candidate_cells, detect_cycles
+from scvhodge._results.result import Result
 
 SPACES = ("embedding", "expression")
 #: The test's settings were chosen on seeds below this.

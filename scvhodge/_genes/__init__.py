@@ -1,1 +1,1 @@
-"""Cells x genes matrices of any kind, and how expression varies over the embedding."""
+"""Which genes a flow changes, and how."""

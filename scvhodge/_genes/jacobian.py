@@ -10,8 +10,8 @@ import numpy as np
 from scvhodge._flow import surface
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.lattice import Lattice
-from scvhodge._genes import blocks
-from scvhodge._genes.averages import Averages, Matrix
+from scvhodge._matrices import blocks
+from scvhodge._matrices.averages import Averages, Matrix
 from scvhodge._types import Bools, Floats, Sparse
 
 

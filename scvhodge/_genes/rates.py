@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from scvhodge._genes import rows
-from scvhodge._genes.averages import Matrix
+from scvhodge._flow.states import Layers
+from scvhodge._flow.transforms import roots, shifted_roots
 from scvhodge._genes.jacobian import Jacobian, gene_layers
-from scvhodge._genes.states import Layers
-from scvhodge._genes.transforms import roots, shifted_roots
+from scvhodge._matrices import rows
+from scvhodge._matrices.averages import Matrix
 from scvhodge._types import REMAINDERS, Floats
 
 

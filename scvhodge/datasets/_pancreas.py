@@ -7,7 +7,7 @@ from anndata import AnnData
 
 from scvhodge import _imports
 from scvhodge._errors import InputError
-from scvhodge._store import files
+from scvhodge._inputs import files
 
 
 def pancreas(path: str | PathLike[str] | None = None) -> AnnData:

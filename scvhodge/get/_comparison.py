@@ -4,7 +4,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._errors import MissingKeyError
-from scvhodge._store.result import Result
+from scvhodge._results.result import Result
 
 
 def comparison(adata: AnnData, *, overall: bool = False, key: str = "hodge") -> pd.DataFrame:

@@ -3,8 +3,8 @@
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._derived.cycles import candidate_table, cycle_table
-from scvhodge._store.result import Result
+from scvhodge._cycles.stored import candidate_table, cycle_table
+from scvhodge._results.result import Result
 
 
 def cycles(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -> pd.DataFrame:

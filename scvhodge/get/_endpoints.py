@@ -3,8 +3,8 @@
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._store.endpoints import endpoint_table
-from scvhodge._store.result import Result
+from scvhodge._lineages.stored_endpoints import endpoint_table
+from scvhodge._results.result import Result
 
 
 def endpoints(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -> pd.DataFrame:

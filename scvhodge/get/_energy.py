@@ -3,8 +3,8 @@
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._derived.energy import energy_table
-from scvhodge._store.result import Result
+from scvhodge._decomposition.energy import energy_table
+from scvhodge._results.result import Result
 
 
 def energy(adata: AnnData, *, groupby: str | None = None, key: str = "hodge") -> pd.DataFrame:

@@ -3,8 +3,8 @@
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._store.rankings import check_fate_options, fate_gene_table, gene_table
-from scvhodge._store.result import Result
+from scvhodge._genes.stored_rankings import check_fate_options, fate_gene_table, gene_table
+from scvhodge._results.result import Result
 
 
 def ranked_genes(

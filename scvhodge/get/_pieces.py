@@ -3,7 +3,7 @@
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._store.result import Result
+from scvhodge._results.result import Result
 
 
 def pieces(adata: AnnData, *, key: str = "hodge") -> pd.DataFrame:

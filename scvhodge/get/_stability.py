@@ -3,7 +3,7 @@
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._store.result import Result
+from scvhodge._results.result import Result
 
 
 def stability(adata: AnnData, *, summary: bool = False, key: str = "hodge") -> pd.DataFrame:

@@ -9,16 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
-from scvhodge._store.result import Result
-from scvhodge.pl import _canvas
-from scvhodge.pl._arguments import prepare, takes
-from scvhodge.pl._cells import palette
-from scvhodge.pl._colouring import own_column
-from scvhodge.pl._colours import Colour, spread_colours
-from scvhodge.pl._legends import dot
-from scvhodge.pl._panels import charts_and_maps
-from scvhodge.pl._style import CELLS
-from scvhodge.pl._text import PLAIN_NAMES, literal, percent
+from scvhodge._results.result import Result
+from scvhodge.pl._draw import canvas
+from scvhodge.pl._draw.arguments import prepare, takes
+from scvhodge.pl._draw.cells import palette
+from scvhodge.pl._draw.colouring import own_column
+from scvhodge.pl._draw.colours import Colour, spread_colours
+from scvhodge.pl._draw.legends import dot
+from scvhodge.pl._draw.panels import charts_and_maps
+from scvhodge.pl._draw.style import CELLS
+from scvhodge.pl._draw.text import PLAIN_NAMES, literal, percent
 
 _CHART_WIDTH = 6.6  # In inches: enough for a sentence between the rows' names and the p-values.
 _ROW_SPREAD = 0.2  # How far a condition's interval lies from the middle of its row, at most.
@@ -67,8 +67,8 @@ def comparison(
         color = own_column(result, "difference", "Difference / typical speed")
     axes = charts_and_maps(result, color, style, title, chart_widths=[_CHART_WIDTH])
     _draw_chart(axes[0], result)
-    _canvas.retitle(axes, style)
-    return _canvas.finish_all(axes, show)
+    canvas.retitle(axes, style)
+    return canvas.finish_all(axes, show)
 
 
 def _draw_chart(ax: Axes, result: Result) -> None:
@@ -80,13 +80,13 @@ def _draw_chart(ax: Axes, result: Result) -> None:
         _write_pvalue(ax, row, pvalue)
     ax.axhline(len(statements) - 0.5, color="0.8", linewidth=0.8)
     _draw_shares(ax, table, components, _group_colours(result, table), first_row=len(statements))
-    _canvas.name_rows(ax, [*statements, *(PLAIN_NAMES[name] for name in components)])
+    canvas.name_rows(ax, [*statements, *(PLAIN_NAMES[name] for name in components)])
     ax.set_xlim(0, 1)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_xlabel("Share of energy, with 95% interval", fontsize=_canvas.LABEL)
+    ax.set_xlabel("Share of energy, with 95% interval", fontsize=canvas.LABEL)
     scope = " in all cells" if result.is_subset else ""
     untested = "" if table["pvalue"].notna().any() else " (no samples, so no test)"
-    _canvas.title(ax, f"Flow by condition{scope}{untested}")
+    canvas.title(ax, f"Flow by condition{scope}{untested}")
 
 
 def _statements(result: Result) -> dict[str, tuple[str, float]]:
@@ -129,7 +129,7 @@ def _draw_shares(
     for row, component in enumerate(components, first_row):
         _write_pvalue(ax, row, pvalues[component])
     figure: Any = ax.figure
-    _canvas.legend(figure, entries, loc="outside lower left", ncols=min(len(entries), 3))
+    canvas.legend(figure, entries, loc="outside lower left", ncols=min(len(entries), 3))
 
 
 def _write_pvalue(ax: Axes, row: int, pvalue: float) -> None:
@@ -138,4 +138,4 @@ def _write_pvalue(ax: Axes, row: int, pvalue: float) -> None:
 
 
 def _write(ax: Axes, left: float, row: int, text: str) -> None:
-    literal(ax.text(left, row, text, va="center", fontsize=_canvas.SMALL))
+    literal(ax.text(left, row, text, va="center", fontsize=canvas.SMALL))

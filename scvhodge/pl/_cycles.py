@@ -9,16 +9,16 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from scvhodge._checks import check_integer
-from scvhodge._derived.cycles import candidate_cells, candidate_table
+from scvhodge._cycles.stored import candidate_cells, candidate_table
 from scvhodge._types import Bools, Floats
-from scvhodge.pl import _legends
-from scvhodge.pl._arguments import prepare, takes
-from scvhodge.pl._colouring import colourings, own_column
-from scvhodge.pl._footprint import footprint
-from scvhodge.pl._frame import Frame
-from scvhodge.pl._panels import Drawn, draw_panels
-from scvhodge.pl._streams import draw_field, draw_outline
-from scvhodge.pl._style import CELLS, STREAMS
+from scvhodge.pl._draw import legends
+from scvhodge.pl._draw.arguments import prepare, takes
+from scvhodge.pl._draw.colouring import colourings, own_column
+from scvhodge.pl._draw.footprint import footprint
+from scvhodge.pl._draw.frame import Frame
+from scvhodge.pl._draw.panels import Drawn, draw_panels
+from scvhodge.pl._draw.streams import draw_field, draw_outline
+from scvhodge.pl._draw.style import CELLS, STREAMS
 
 #: How many candidates ``candidates=True`` draws. The rest are mostly specks of noise.
 _BEST = 3
@@ -88,7 +88,7 @@ def cycles(
         for (label, cells), outline in zip(unconfirmed, outlines, strict=True):
             draw_outline(panel, frame.flow.grid, outline, _UNCONFIRMED, dashed=True)
             centre = np.median(result.points[cells], axis=0)
-            _legends.name_place(panel, centre, label, "x-small", color=_UNCONFIRMED)
+            legends.name_place(panel, centre, label, "x-small", color=_UNCONFIRMED)
 
     if color is None and len(table):
         color = own_column(result, "phase", "Phase")

@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 from scvhodge._checks import check_choice
 from scvhodge._errors import InputError
 from scvhodge._types import FIELDS
-from scvhodge.pl import _canvas, _legends
-from scvhodge.pl._arguments import names_coordinates, prepare, takes
-from scvhodge.pl._cells import Cells
-from scvhodge.pl._colouring import colourings
-from scvhodge.pl._frame import Frame
-from scvhodge.pl._panels import TITLE_ROOM, Drawn, draw_panels
-from scvhodge.pl._streams import draw_field, draw_outline
-from scvhodge.pl._style import CELLS, STREAMS, Style
-from scvhodge.pl._text import PLAIN_NAMES, field_title, ruled_out
+from scvhodge.pl._draw import canvas, legends
+from scvhodge.pl._draw.arguments import names_coordinates, prepare, takes
+from scvhodge.pl._draw.cells import Cells
+from scvhodge.pl._draw.colouring import colourings
+from scvhodge.pl._draw.frame import Frame
+from scvhodge.pl._draw.panels import TITLE_ROOM, Drawn, draw_panels
+from scvhodge.pl._draw.streams import draw_field, draw_outline
+from scvhodge.pl._draw.style import CELLS, STREAMS, Style
+from scvhodge.pl._draw.text import PLAIN_NAMES, field_title, ruled_out
 
 _WIDTH = 4.0  # Of a large panel, in inches.
 #: The cells' opacity under lines, and under the note that a component is ruled out.
@@ -70,17 +70,17 @@ def decomposition(
     result, style = prepare(adata, key, options)
     rows, frame = _rows(components, style.ncols), Frame(result)
     blocks = [Cells(result, colouring, style) for colouring in colourings(result, color, style)]
-    _canvas.titles(style, [name for row in rows for name in row] * len(blocks))
+    canvas.titles(style, [name for row in rows for name in row] * len(blocks))
 
     across = len(rows[0])
     sizes = [across / max(len(row), across) for row in rows]
-    width = (_canvas.preferred_size() or [_WIDTH])[0]
+    width = (canvas.preferred_size() or [_WIDTH])[0]
     heights = [width * size * frame.aspect + TITLE_ROOM for size in sizes]
     figsize = (width * across, sum(heights)) if style.figsize is None else style.figsize
-    figure = _canvas.new_figure(figsize[0], figsize[1] * len(blocks))
+    figure = canvas.new_figure(figsize[0], figsize[1] * len(blocks))
     layout = figure.add_gridspec(len(rows) * len(blocks), 1, height_ratios=heights * len(blocks))
     axes: list[Axes] = []
-    legends = []
+    drawn_legends = []
     for block, cells in enumerate(blocks):
         first = len(axes)
         for number, (row, size) in enumerate(zip(rows, sizes, strict=True)):
@@ -89,14 +89,16 @@ def decomposition(
                 ax = frame.add_axes(figure, places[column], style.frameon)
                 cells.draw(ax, _opacity(frame, name), frame.scale(ax), _CELL_SHARE * size**2)
                 _draw_flow(ax, frame, name, style)
-                _canvas.title(ax, _title(frame, name), _canvas.LABEL if size < 1 else None)
+                canvas.title(ax, _title(frame, name), canvas.LABEL if size < 1 else None)
                 axes.append(ax)
             _match_titles(axes[-len(row) :])
         top_row = axes[first : first + across]
-        legends += cells.explain(top_row, sized=style.figsize is not None, foot=len(blocks) == 1)
-    _canvas.retitle(axes, style)
-    _legends.make_room(legends)
-    return _canvas.finish_all(axes, show)
+        drawn_legends += cells.explain(
+            top_row, sized=style.figsize is not None, foot=len(blocks) == 1
+        )
+    canvas.retitle(axes, style)
+    legends.make_room(drawn_legends)
+    return canvas.finish_all(axes, show)
 
 
 def _match_titles(row: list[Axes]) -> None:
@@ -186,6 +188,6 @@ def _draw_flow(ax: Axes, frame: Frame, name: str, style: Style) -> None:
     if frame.ndim == 2:
         draw_outline(ax, frame.flow.grid, frame.footprint, "0.75")
     if reason := ruled_out(frame.flow, name):
-        _canvas.note(ax, reason)
+        canvas.note(ax, reason)
     else:
         draw_field(ax, frame, name, style)

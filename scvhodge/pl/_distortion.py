@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from scvhodge._checks import check_choice
 from scvhodge._errors import InputError
 from scvhodge._flow.metric import HALVING_OVERLAP
-from scvhodge.pl._arguments import prepare, takes
-from scvhodge.pl._colouring import Variable, colourings
-from scvhodge.pl._frame import Frame
-from scvhodge.pl._panels import Drawn, draw_panels
-from scvhodge.pl._style import CELLS
+from scvhodge.pl._draw.arguments import prepare, takes
+from scvhodge.pl._draw.colouring import Variable, colourings
+from scvhodge.pl._draw.frame import Frame
+from scvhodge.pl._draw.panels import Drawn, draw_panels
+from scvhodge.pl._draw.style import CELLS
 
 #: Each measure's unit, and the least range of its colours. Were the range always that of the
 #: values, a faithful embedding would look as alarming as a bad one.

@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from scvhodge._derived.energy import energy_table
-from scvhodge._store.result import Result
-from scvhodge.pl import _canvas
-from scvhodge.pl._arguments import prepare, takes
-from scvhodge.pl._style import FIGURE, Style
-from scvhodge.pl._text import PLAIN_NAMES, percent, ruled_out
+from scvhodge._decomposition.energy import energy_table
+from scvhodge._results.result import Result
+from scvhodge.pl._draw import canvas
+from scvhodge.pl._draw.arguments import prepare, takes
+from scvhodge.pl._draw.style import FIGURE, Style
+from scvhodge.pl._draw.text import PLAIN_NAMES, percent, ruled_out
 
 #: Blues for the parts of the gradient, and oranges for those of rotation.
 _COLOURS = {
@@ -72,25 +72,25 @@ def energy(
         panel = _draw_groups(result, table, ax, style)
     panel.set_xlim(0, 1)
     panel.xaxis.set_major_formatter(PercentFormatter(1))
-    panel.set_xlabel(label, fontsize=_canvas.LABEL)
-    _canvas.retitle([panel], style)
-    return _canvas.finish(panel, show, ax)
+    panel.set_xlabel(label, fontsize=canvas.LABEL)
+    canvas.retitle([panel], style)
+    return canvas.finish(panel, show, ax)
 
 
 def _draw_shares(result: Result, shares: pd.Series, ax: Axes | None, style: Style) -> Axes:
-    panel = _canvas.chart_axes(ax, 5.5, 2.5, style)
+    panel = canvas.chart_axes(ax, 5.5, 2.5, style)
     bars = panel.barh(range(len(_COLOURS)), shares[list(_COLOURS)], color=list(_COLOURS.values()))
     texts = [ruled_out(result.flow, name) or percent(shares[name]) for name in _COLOURS]
     texts = [text.replace("\n", " ") for text in texts]
-    panel.bar_label(bars, texts, padding=3, fontsize=_canvas.SMALL)
-    _canvas.name_rows(panel, [PLAIN_NAMES[name] for name in _COLOURS])
+    panel.bar_label(bars, texts, padding=3, fontsize=canvas.SMALL)
+    canvas.name_rows(panel, [PLAIN_NAMES[name] for name in _COLOURS])
     return panel
 
 
 def _draw_groups(result: Result, table: pd.DataFrame, ax: Axes | None, style: Style) -> Axes:
     groups = list(table.index)
-    width, height = _canvas.room_for_rows(groups)
-    panel = _canvas.chart_axes(ax, 5.8 + width, max(1.1 + height, 1.6), style)
+    width, height = canvas.room_for_rows(groups)
+    panel = canvas.chart_axes(ax, 5.8 + width, max(1.1 + height, 1.6), style)
     entries: dict[str, Artist] = {}
     start = np.zeros(len(groups))
     for name, colour in _COLOURS.items():
@@ -98,6 +98,6 @@ def _draw_groups(result: Result, table: pd.DataFrame, ax: Axes | None, style: St
             panel.barh(range(len(groups)), table[name], left=start, color=colour)
             start = start + table[name].to_numpy()
             entries[PLAIN_NAMES[name]] = Patch(color=colour)
-    _canvas.name_rows(panel, groups)
-    _canvas.legend(panel, entries)
+    canvas.name_rows(panel, groups)
+    canvas.legend(panel, entries)
     return panel

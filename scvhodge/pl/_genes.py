@@ -6,22 +6,27 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from scvhodge._analyses import trends
 from scvhodge._arrays import safe_divide
 from scvhodge._checks import check_integer
-from scvhodge._derived.cycles import is_cyclic, main_cycle, phases
+from scvhodge._cycles.stored import is_cyclic, main_cycle, phases
+from scvhodge._cycles.stored_subsets import require_stored_cycles
 from scvhodge._errors import InputError
-from scvhodge._store.gene_values import GeneSource
-from scvhodge._store.rankings import check_fate_options, fate_gene_table, gene_table, ranked_cells
-from scvhodge._store.result import Result
-from scvhodge._store.subsets import require_stored_cycles
+from scvhodge._genes import trends
+from scvhodge._genes.stored_rankings import (
+    check_fate_options,
+    fate_gene_table,
+    gene_table,
+    ranked_cells,
+)
+from scvhodge._genes.stored_values import GeneSource
+from scvhodge._results.result import Result
 from scvhodge._types import Floats, Ints
-from scvhodge.pl import _canvas
-from scvhodge.pl._arguments import prepare, takes
-from scvhodge.pl._colours import colour_map
+from scvhodge.pl._draw import canvas
+from scvhodge.pl._draw.arguments import prepare, takes
+from scvhodge.pl._draw.colours import colour_map
+from scvhodge.pl._draw.style import FIGURE, GENES
+from scvhodge.pl._draw.text import PHASE_TICKS, PLAIN_NAMES
 from scvhodge.pl._lineages import chosen_fates
-from scvhodge.pl._style import FIGURE, GENES
-from scvhodge.pl._text import PHASE_TICKS, PLAIN_NAMES
 
 #: The smoothing, as a share of the axis. It is less than a trend's, to set near peaks apart.
 _WIDTH = 0.03
@@ -109,22 +114,22 @@ def genes(
     profiles = _from_0_to_1(curves.T)
     order = np.argsort(np.nan_to_num(profiles).argmax(axis=1), kind="stable")
 
-    width, height = _canvas.room_for_rows(row_names, row=0.17)
-    panel = _canvas.chart_axes(ax, 5 + width, 1.2 + height, style)
+    width, height = canvas.room_for_rows(row_names, row=0.17)
+    panel = canvas.chart_axes(ax, 5 + width, 1.2 + height, style)
     box = (0, 2 * np.pi if axis.is_phase else 1, len(names) - 0.5, -0.5)
     image = panel.imshow(
         profiles[order], cmap, vmin=0, vmax=1, aspect="auto", extent=box, interpolation="nearest"
     )
-    _canvas.name_rows(panel, [row_names[row] for row in order])
+    canvas.name_rows(panel, [row_names[row] for row in order])
     if axis.is_phase:
         panel.set_xticks(list(PHASE_TICKS.values()), list(PHASE_TICKS))
     label = "Phase" if axis.is_phase else "Cells in pseudotime order"
-    panel.set_xlabel(label, fontsize=_canvas.LABEL)
-    _canvas.title(panel, title)
-    _canvas.retitle([panel], style)
+    panel.set_xlabel(label, fontsize=canvas.LABEL)
+    canvas.title(panel, title)
+    canvas.retitle([panel], style)
     bar = panel.figure.colorbar(image, ax=panel, shrink=0.6, pad=0.02, ticks=[0, 1])
-    bar.set_label("Scaled expression", fontsize=_canvas.SMALL)
-    return _canvas.finish(panel, show, ax)
+    bar.set_label("Scaled expression", fontsize=canvas.SMALL)
+    return canvas.finish(panel, show, ax)
 
 
 def _component_axis(result: Result, component: str, group: str | None) -> _Axis:

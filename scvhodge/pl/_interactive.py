@@ -11,15 +11,15 @@ from matplotlib.font_manager import FontProperties
 from scvhodge import _imports
 from scvhodge._checks import check_choice
 from scvhodge._types import FIELDS, Floats, Ints
-from scvhodge.pl import _canvas
-from scvhodge.pl._arguments import prepare, takes
-from scvhodge.pl._cells import Cells
-from scvhodge.pl._colouring import colourings
-from scvhodge.pl._frame import Frame
-from scvhodge.pl._streams import arrow_heads, ink
-from scvhodge.pl._style import CELLS, STREAMS, Style
-from scvhodge.pl._text import field_title, ruled_out
-from scvhodge.pl._tracing import Field, streamlines
+from scvhodge.pl._draw import canvas
+from scvhodge.pl._draw.arguments import prepare, takes
+from scvhodge.pl._draw.cells import Cells
+from scvhodge.pl._draw.colouring import colourings
+from scvhodge.pl._draw.frame import Frame
+from scvhodge.pl._draw.streams import arrow_heads, ink
+from scvhodge.pl._draw.style import CELLS, STREAMS, Style
+from scvhodge.pl._draw.text import field_title, ruled_out
+from scvhodge.pl._draw.tracing import Field, streamlines
 
 #: The distance between lines, as a share of the scene's longest side. In 3D they lie in layers.
 _SPACING = {2: 1 / 60, 3: 1 / 36}
@@ -74,11 +74,11 @@ def interactive(
     if reason := ruled_out(frame.flow, component):
         title += f". {' '.join(reason.split())}"
     if len(panels) == 1:
-        names, heading = [""], _canvas.titles(style, [title])[0][0]
+        names, heading = [""], canvas.titles(style, [title])[0][0]
     else:
-        names, heading = _canvas.titles(style, [panel.label for panel in panels], title)
+        names, heading = canvas.titles(style, [panel.label for panel in panels], title)
 
-    rows, columns = _canvas.grid_shape(len(panels), style)
+    rows, columns = canvas.grid_shape(len(panels), style)
     specs = [[{"type": "scene"}] * columns] * rows
     figure = go.Figure().set_subplots(
         rows, columns, specs=specs, subplot_titles=[*map(_plain, names)]
@@ -96,7 +96,7 @@ def interactive(
             ]
     _aim(figure, frame, style)
     _lay_out(figure, heading, style, rows, columns)
-    return figure.show() if _canvas.should_show(show) else figure
+    return figure.show() if canvas.should_show(show) else figure
 
 
 def _aim(figure: Any, frame: Frame, style: Style) -> None:

@@ -10,19 +10,19 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from scvhodge._errors import InputError
-from scvhodge._store.cell_values import as_labels
-from scvhodge._store.fates import fate_number, stored_fates
-from scvhodge._store.result import Result
+from scvhodge._inputs.cell_values import as_labels
+from scvhodge._lineages.stored_fates import fate_number, stored_fates
+from scvhodge._results.result import Result
 from scvhodge._types import Floats
-from scvhodge.pl import _legends
-from scvhodge.pl._arguments import prepare, takes
-from scvhodge.pl._cells import palette
-from scvhodge.pl._colouring import Variable, colourings
-from scvhodge.pl._colours import Colour, spread_colours
-from scvhodge.pl._frame import Frame
-from scvhodge.pl._panels import Drawn, draw_panels
-from scvhodge.pl._streams import draw_field
-from scvhodge.pl._style import CELLS, STREAMS
+from scvhodge.pl._draw import legends
+from scvhodge.pl._draw.arguments import prepare, takes
+from scvhodge.pl._draw.cells import palette
+from scvhodge.pl._draw.colouring import Variable, colourings
+from scvhodge.pl._draw.colours import Colour, spread_colours
+from scvhodge.pl._draw.frame import Frame
+from scvhodge.pl._draw.panels import Drawn, draw_panels
+from scvhodge.pl._draw.streams import draw_field
+from scvhodge.pl._draw.style import CELLS, STREAMS
 
 _ROOT = (0.25, 0.25, 0.25, 1.0)
 _MARKERS: dict[str, dict[str, Any]] = {
@@ -115,7 +115,7 @@ def _name_marker(ax: Axes, frame: Frame, place: Floats, name: str, size: Any) ->
     right, up = (place - np.mean(frame.box, axis=0)) @ frame.screen / frame.sides
     side = "center" if abs(right) < 0.3 else "right" if right > 0 else "left"
     offset = np.copysign(_NAME_OFFSET * frame.inch(ax), -up) * frame.screen[:, 1]
-    _legends.name_place(ax, place + offset, name, size, ha=side, va="top" if up >= 0 else "bottom")
+    legends.name_place(ax, place + offset, name, size, ha=side, va="top" if up >= 0 else "bottom")
 
 
 @takes(*CELLS)

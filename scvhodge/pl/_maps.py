@@ -11,17 +11,17 @@ from matplotlib.axes import Axes
 
 from scvhodge import _report
 from scvhodge._errors import InputError
-from scvhodge._store.cell_values import as_labels
-from scvhodge._store.inputs import labels, obs_column
-from scvhodge._store.result import Result
-from scvhodge.pl import _canvas
-from scvhodge.pl._arguments import prepare, takes
-from scvhodge.pl._cells import palette
-from scvhodge.pl._colouring import check_categories, chosen_groups, colourings, own_column
-from scvhodge.pl._frame import Frame
-from scvhodge.pl._panels import Drawn, draw_panels
-from scvhodge.pl._streams import draw_field, draw_outline
-from scvhodge.pl._style import CELLS, FIGURE, STREAMS, Style
+from scvhodge._inputs.cell_values import as_labels
+from scvhodge._inputs.inputs import labels, obs_column
+from scvhodge._results.result import Result
+from scvhodge.pl._draw import canvas
+from scvhodge.pl._draw.arguments import prepare, takes
+from scvhodge.pl._draw.cells import palette
+from scvhodge.pl._draw.colouring import check_categories, chosen_groups, colourings, own_column
+from scvhodge.pl._draw.frame import Frame
+from scvhodge.pl._draw.panels import Drawn, draw_panels
+from scvhodge.pl._draw.streams import draw_field, draw_outline
+from scvhodge.pl._draw.style import CELLS, FIGURE, STREAMS, Style
 
 _TOPOLOGY = (("piece", "pieces"), ("hole", "holes"), ("cavity", "cavities"))
 
@@ -120,7 +120,7 @@ def potential(
                 "`color` has no effect with `groupby`, which draws a box for each group. "
                 "Pass `palette` to colour the boxes, or leave `groupby` out to draw cells."
             )
-        return _canvas.finish(_pseudotime_by_group(result, groupby, ax, style), show, ax)
+        return canvas.finish(_pseudotime_by_group(result, groupby, ax, style), show, ax)
     frame = Frame(result)
     if color is None:
         color = own_column(result, "pseudotime", "Pseudotime")
@@ -153,8 +153,8 @@ def _pseudotime_by_group(result: Result, groupby: str, ax: Any, style: Style) ->
             f"No group of `obs[{groupby!r}]` has cells inside the domain. Choose other groups."
         )
     colours = palette(result, groupby, style.palette)
-    width, height = _canvas.room_for_rows(names)
-    panel = _canvas.chart_axes(ax, 4.2 + width, 1 + height, style)
+    width, height = canvas.room_for_rows(names)
+    panel = canvas.chart_axes(ax, 4.2 + width, 1 + height, style)
     # Matplotlib renamed the argument that lays boxes down in version 3.10.
     lying: dict[str, Any] = {"orientation": "horizontal"}
     if mpl.__version_info__ < (3, 10):
@@ -174,8 +174,8 @@ def _pseudotime_by_group(result: Result, groupby: str, ax: Any, style: Style) ->
     )["boxes"]
     for box, name in zip(boxes, names, strict=True):
         box.set(facecolor=colours[name], linewidth=0, alpha=style.alpha)
-    _canvas.name_rows(panel, names)
+    canvas.name_rows(panel, names)
     panel.set_xlim(-0.02, 1.02)
-    panel.set_xlabel("Pseudotime", fontsize=_canvas.LABEL)
-    _canvas.retitle([panel], style)
+    panel.set_xlabel("Pseudotime", fontsize=canvas.LABEL)
+    canvas.retitle([panel], style)
     return panel

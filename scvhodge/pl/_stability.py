@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
-from scvhodge._store.result import Result
-from scvhodge.pl import _canvas
-from scvhodge.pl._arguments import prepare, takes
-from scvhodge.pl._colouring import own_column
-from scvhodge.pl._legends import dot
-from scvhodge.pl._panels import charts_and_maps
-from scvhodge.pl._style import CELLS
-from scvhodge.pl._text import percent
+from scvhodge._results.result import Result
+from scvhodge.pl._draw import canvas
+from scvhodge.pl._draw.arguments import prepare, takes
+from scvhodge.pl._draw.colouring import own_column
+from scvhodge.pl._draw.legends import dot
+from scvhodge.pl._draw.panels import charts_and_maps
+from scvhodge.pl._draw.style import CELLS
+from scvhodge.pl._draw.text import percent
 
 _HALVES, _ALL = "#5b9bd5", "black"
 
@@ -63,8 +63,8 @@ def stability(
     axes = charts_and_maps(result, color, style, title, chart_widths=[3.7, 3.1])
     _draw_shares(axes[0], result)
     _draw_agreement(axes[1], result)
-    _canvas.retitle(axes, style)
-    return _canvas.finish_all(axes, show)
+    canvas.retitle(axes, style)
+    return canvas.finish_all(axes, show)
 
 
 def _draw_shares(ax: Axes, result: Result) -> None:
@@ -76,22 +76,22 @@ def _draw_shares(ax: Axes, result: Result) -> None:
     ax.plot(whole["bandwidth"], whole["rotation"], "o-", color=_ALL, markersize=4)
     ax.set_ylim(0, min(1.6 * table["rotation"].max() + 0.01, 1.02))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_xlabel("Bandwidth", fontsize=_canvas.LABEL)
-    _canvas.legend(ax, {"Random half": dot(_HALVES), "All cells": dot(_ALL)}, loc="lower left")
-    _canvas.title(ax, "Rotation's share of energy")
+    ax.set_xlabel("Bandwidth", fontsize=canvas.LABEL)
+    canvas.legend(ax, {"Random half": dot(_HALVES), "All cells": dot(_ALL)}, loc="lower left")
+    canvas.title(ax, "Rotation's share of energy")
 
 
 def _draw_agreement(ax: Axes, result: Result) -> None:
     counts = result.table("stability", "summary").dropna(subset="persistence")
     bars = ax.barh(range(len(counts)), counts["persistence"], 0.6, color="0.6")
     shares = [percent(share) for share in counts["persistence"]]
-    ax.bar_label(bars, shares, padding=3, fontsize=_canvas.SMALL)
+    ax.bar_label(bars, shares, padding=3, fontsize=canvas.SMALL)
     names = [
         name.replace("loops", "holes").capitalize()
         + ("" if name.startswith("cycle ") else f": {value:.0f}")
         for name, value in zip(counts["quantity"], counts["value"], strict=True)
     ]
-    _canvas.name_rows(ax, names)
+    canvas.name_rows(ax, names)
     ax.set_xlim(0, 1.2)
     ax.set_xticks([0, 0.5, 1], ["0%", "50%", "100%"])
-    _canvas.title(ax, "Repeats that agree")
+    canvas.title(ax, "Repeats that agree")

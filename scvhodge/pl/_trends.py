@@ -11,23 +11,23 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from scvhodge import _report
-from scvhodge._analyses.trends import Trend, along_phase, along_time
 from scvhodge._checks import check_choice
-from scvhodge._derived.cycles import main_cycle, phases
+from scvhodge._cycles.stored import main_cycle, phases
+from scvhodge._cycles.stored_subsets import require_stored_cycles
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._store.gene_values import GeneSource
-from scvhodge._store.result import Result
-from scvhodge._store.subsets import require_stored_cycles
+from scvhodge._genes.stored_values import GeneSource
+from scvhodge._genes.trends import Trend, along_phase, along_time
+from scvhodge._results.result import Result
 from scvhodge._types import Floats
-from scvhodge.pl import _canvas, _legends
-from scvhodge.pl._arguments import prepare, takes
-from scvhodge.pl._cells import Cells
-from scvhodge.pl._colouring import Colouring, check_categories, chosen_groups, colourings
-from scvhodge.pl._colours import label_colours
+from scvhodge.pl._draw import canvas, legends
+from scvhodge.pl._draw.arguments import prepare, takes
+from scvhodge.pl._draw.cells import Cells
+from scvhodge.pl._draw.colouring import Colouring, check_categories, chosen_groups, colourings
+from scvhodge.pl._draw.colours import label_colours
+from scvhodge.pl._draw.panels import Drawn
+from scvhodge.pl._draw.style import CELLS, GENES, LEGEND, Style
+from scvhodge.pl._draw.text import PHASE_TICKS, literal
 from scvhodge.pl._lineages import chosen_fates, fate_colours
-from scvhodge.pl._panels import Drawn
-from scvhodge.pl._style import CELLS, GENES, LEGEND, Style
-from scvhodge.pl._text import PHASE_TICKS, literal
 
 _PANEL = 3.3, 2.6  # In inches.
 #: If cycles hold this share of the cells, there is hardly a lineage to draw genes along.
@@ -111,13 +111,13 @@ def trends(
     values = source.read(names, np.arange(adata.n_obs))
     colouring, colours = _colours(result, course, color, style)
     curves = {name: course.fit(values, name) for name in colours}
-    _canvas.titles(style, names)  # A wrong `title` is refused before a figure is opened.
+    canvas.titles(style, names)  # A wrong `title` is refused before a figure is opened.
 
     if ax is None:
-        figure, places = _canvas.new_grid(len(names), style, _PANEL)
+        figure, places = canvas.new_grid(len(names), style, _PANEL)
         axes = [figure.add_subplot(place) for place in places]
     else:
-        axes = _canvas.given_axes(ax, len(names), style)
+        axes = canvas.given_axes(ax, len(names), style)
     for column, (panel, gene) in enumerate(zip(axes, names, strict=True)):
         _label_chart(panel, gene, course.label, style)
         cells = Cells(result, colouring, style, np.column_stack([course.places, values[:, column]]))
@@ -127,19 +127,19 @@ def trends(
             panel.plot(trend.places, curve, color=colours[name], linewidth=2, label=name)
             if style.legend_loc == "on data" and name != _ALL and np.isfinite(curve).any():
                 end = np.column_stack([trend.places, curve])[np.isfinite(curve)][-1]
-                _legends.name_place(panel, end, name, style.legend_fontsize, ha="right")
+                legends.name_place(panel, end, name, style.legend_fontsize, ha="right")
     keys: dict[str, Artist] = {
         name if color is None else f"To {name}": Line2D([], [], color=colour, linewidth=2)
         for name, colour in colours.items()
         if name != _ALL
     }
-    last_of_first_row = axes[_canvas.grid_shape(len(axes), style)[1] - 1]
+    last_of_first_row = axes[canvas.grid_shape(len(axes), style)[1] - 1]
     beside = axes[-1] if ax is not None or style.legend_loc == "on data" else last_of_first_row
-    legends = cells.explain([beside], sized=_legends.is_sized(style, ax), extra=keys)
-    _canvas.retitle(axes, style)
+    drawn_legends = cells.explain([beside], sized=legends.is_sized(style, ax), extra=keys)
+    canvas.retitle(axes, style)
     if ax is None:
-        _legends.make_room(legends)
-    return _canvas.finish_any(axes, show, ax)
+        legends.make_room(drawn_legends)
+    return canvas.finish_any(axes, show, ax)
 
 
 def _gene_names(genes: Any) -> list[str]:
@@ -213,9 +213,9 @@ def _colours(
 
 
 def _label_chart(ax: Axes, gene: str, label: str, style: Style) -> None:
-    _canvas.style_chart(ax, style)
-    _canvas.title(ax, gene)
-    ax.set_xlabel(label, fontsize=_canvas.LABEL)
-    literal(ax.set_ylabel(style.layer or "Expression", fontsize=_canvas.LABEL))
+    canvas.style_chart(ax, style)
+    canvas.title(ax, gene)
+    ax.set_xlabel(label, fontsize=canvas.LABEL)
+    literal(ax.set_ylabel(style.layer or "Expression", fontsize=canvas.LABEL))
     if label == "Phase":
         ax.set_xticks(list(PHASE_TICKS.values()), list(PHASE_TICKS))

@@ -4,16 +4,15 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._analyses import comparison_notices as notices
-from scvhodge._analyses import comparison_overall as overall
-from scvhodge._analyses.comparison import SampleFields
-from scvhodge._analyses.comparison_shares import estimate_shares, share_pvalues
-from scvhodge._analyses.permutations import Samples
-from scvhodge._analyses.shared_region import shared_region
+from scvhodge._conditions import notices, overall
+from scvhodge._conditions.permutations import Samples
+from scvhodge._conditions.sample_fields import SampleFields
+from scvhodge._conditions.shared_region import shared_region
+from scvhodge._conditions.shares import estimate_shares, share_pvalues
+from scvhodge._conditions.stored_design import Design, is_projected, read_design
 from scvhodge._report import logger, warn
-from scvhodge._store.design import Design, is_projected, read_design
-from scvhodge._store.result import Result
-from scvhodge._store.writing import Update, to_table
+from scvhodge._results.result import Result
+from scvhodge._results.writing import Update, to_table
 from scvhodge._types import SHARES, Bools, Floats, Ints, Seed
 
 #: Without samples, each condition's cells are dealt into this many folds for its intervals. More

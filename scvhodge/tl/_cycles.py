@@ -6,13 +6,19 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._analyses import scores
-from scvhodge._analyses.cycles import NOT_CLOSED, PASSES_THROUGH, TOO_FEW_CELLS, WITHIN_NOISE, Cycle
-from scvhodge._derived.cycles import assign_phases, detect_candidates, is_cyclic
+from scvhodge._cycles import scores
+from scvhodge._cycles.embedding_search import (
+    NOT_CLOSED,
+    PASSES_THROUGH,
+    TOO_FEW_CELLS,
+    WITHIN_NOISE,
+    Cycle,
+)
+from scvhodge._cycles.stored import assign_phases, detect_candidates, is_cyclic
+from scvhodge._inputs.scores import read_score, stage_scores
 from scvhodge._report import logger, warn
-from scvhodge._store.result import Result, numbered_categories
-from scvhodge._store.scores import read_score, stage_scores
-from scvhodge._store.writing import Update, to_table
+from scvhodge._results.result import Result, numbered_categories
+from scvhodge._results.writing import Update, to_table
 from scvhodge._types import Floats, Ints, Seed
 
 #: What to try, by what the best candidate failed on.

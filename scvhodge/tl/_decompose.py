@@ -8,27 +8,28 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
-from scvhodge._analyses.ordering import Ordering, order_cells
 from scvhodge._arrays import safe_divide
 from scvhodge._checks import check_choice
-from scvhodge._derived import notices
-from scvhodge._derived.embedding_space import in_embedding
-from scvhodge._derived.expression_space import in_expression
-from scvhodge._derived.spaces import Request
+from scvhodge._decomposition import notices
+from scvhodge._decomposition.embedding_space import in_embedding
+from scvhodge._decomposition.expression_space import in_expression
+from scvhodge._decomposition.layers import Layers, choose_layers
+from scvhodge._decomposition.spaces import Request
+from scvhodge._decomposition.status import cell_status, status_column
 from scvhodge._errors import InputError
 from scvhodge._flow.fit import Fit, read_fields
 from scvhodge._flow.settings import Settings
+from scvhodge._flow.transforms import TRANSFORMS, Transform
 from scvhodge._genes.jacobian import Jacobian
-from scvhodge._genes.transforms import TRANSFORMS, Transform
+from scvhodge._inputs import inputs
+from scvhodge._inputs.embedding import check_names
+from scvhodge._lineages.ordering import Ordering, order_cells
 from scvhodge._report import warn
-from scvhodge._store import inputs, keys
-from scvhodge._store.budget import check_copy
-from scvhodge._store.embedding import check_names
-from scvhodge._store.layers import Layers, choose_layers
-from scvhodge._store.record import new_record
-from scvhodge._store.result import numbered_categories
-from scvhodge._store.status import cell_status, status_column
-from scvhodge._store.writing import Update, check_writable, to_table
+from scvhodge._results import keys
+from scvhodge._results.budget import check_copy
+from scvhodge._results.record import new_record
+from scvhodge._results.result import numbered_categories
+from scvhodge._results.writing import Update, check_writable, to_table
 from scvhodge._threads import one_blas_thread
 from scvhodge._types import FIELDS, SPACES, Bools, Floats, Method, Space
 

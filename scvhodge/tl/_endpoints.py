@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._analyses.endpoints import Endpoint, find_endpoints
 from scvhodge._checks import check_integer
-from scvhodge._derived.lineages import cells_in_cycles, linked_patches, patch_profiles
+from scvhodge._inputs.inputs import labels
+from scvhodge._lineages.endpoints import Endpoint, find_endpoints
+from scvhodge._lineages.stored_endpoints import EVIDENCE, endpoints_section
+from scvhodge._lineages.stored_fates import drop_fates, fates_fit
+from scvhodge._lineages.stored_patches import cells_in_cycles, linked_patches, patch_profiles
 from scvhodge._report import warn
-from scvhodge._store.endpoints import EVIDENCE, endpoints_section
-from scvhodge._store.fates import drop_fates, fates_fit
-from scvhodge._store.inputs import labels
-from scvhodge._store.result import Result
-from scvhodge._store.writing import Update
+from scvhodge._results.result import Result
+from scvhodge._results.writing import Update
 
 
 def endpoints(

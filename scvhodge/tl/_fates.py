@@ -7,14 +7,14 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
-from scvhodge._analyses.fates import fate_probabilities, setback
-from scvhodge._derived.lineages import linked_patches
 from scvhodge._errors import InputError
+from scvhodge._lineages.fates import fate_probabilities, setback
+from scvhodge._lineages.stored_fates import fates_section
+from scvhodge._lineages.stored_patches import linked_patches
+from scvhodge._lineages.stored_terminal import given_ends
 from scvhodge._report import warn
-from scvhodge._store.fates import fates_section
-from scvhodge._store.result import Result
-from scvhodge._store.terminal import given_ends
-from scvhodge._store.writing import Update
+from scvhodge._results.result import Result
+from scvhodge._results.writing import Update
 
 #: Cells that must go back this far in pseudotime to reach an end are on a branch without one. It is
 #: twice the prominence that makes a tip an end, so that noise does not raise the warning.

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._analyses.genes import fate_genes, gene_change
-from scvhodge._analyses.phase import periodicity
-from scvhodge._derived.cycles import is_cyclic, main_cycle, phases
-from scvhodge._store.fates import fate_number, stored_fates
-from scvhodge._store.inputs import labels
-from scvhodge._store.rankings import check_fate_options, fate_ranking_name
-from scvhodge._store.result import Result
-from scvhodge._store.writing import Update, to_table
+from scvhodge._cycles.phase import periodicity
+from scvhodge._cycles.stored import is_cyclic, main_cycle, phases
+from scvhodge._genes.ranking import fate_genes, gene_change
+from scvhodge._genes.stored_rankings import check_fate_options, fate_ranking_name
+from scvhodge._inputs.inputs import labels
+from scvhodge._lineages.stored_fates import fate_number, stored_fates
+from scvhodge._results.result import Result
+from scvhodge._results.writing import Update, to_table
 from scvhodge._types import Bools, Floats
 
 

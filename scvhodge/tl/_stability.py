@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._analyses import resampling
 from scvhodge._checks import check_integer
-from scvhodge._derived.cycles import detect_cycles
+from scvhodge._cycles.stored import detect_cycles
 from scvhodge._errors import InputError
 from scvhodge._flow.scale import MIN_CELLS
+from scvhodge._inputs.inputs import neighbour_graph
 from scvhodge._report import progress
-from scvhodge._store.inputs import neighbour_graph
-from scvhodge._store.result import Result
-from scvhodge._store.writing import Update, to_table
+from scvhodge._results.result import Result
+from scvhodge._results.writing import Update, to_table
+from scvhodge._stability import resampling
 from scvhodge._types import SHARES, Seed
 
 

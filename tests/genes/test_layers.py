@@ -9,7 +9,7 @@ from scipy import sparse
 import scvhodge as svh
 from groundtruth.gallery import turn
 from scvhodge import _imports
-from scvhodge._genes import blocks
+from scvhodge._matrices import blocks
 from scvhodge._types import COMPONENTS
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 import scvhodge as svh
 from scvhodge import _imports
-from scvhodge.pl._colours import label_colours, read_colour, spread_colours
+from scvhodge.pl._draw.colours import label_colours, read_colour, spread_colours
 
 NAMES = ["Cycling", "Progenitor", "Fate A", "Fate B"]
 GREY, RED, BLUE = "#d1d1d1", "#ff0000", "#0000ff"

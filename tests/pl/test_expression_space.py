@@ -6,8 +6,8 @@ from pl.artists import cell_values, dots
 
 import scvhodge as svh
 from scvhodge._flow.geometry import Geometry
-from scvhodge._store.result import Result
-from scvhodge.pl._tracing import Field
+from scvhodge._results.result import Result
+from scvhodge.pl._draw.tracing import Field
 
 
 def test_speed_is_measured_in_the_metric(cells):

@@ -13,8 +13,8 @@ from pl.artists import of_kind
 import scvhodge as svh
 from benchmarks.browser import screenshot
 from groundtruth import planted
-from scvhodge._store.result import Result
-from scvhodge.pl import _cells
+from scvhodge._results.result import Result
+from scvhodge.pl._draw import cells
 
 
 @pytest.fixture(scope="module")
@@ -114,7 +114,7 @@ def test_flat_axes_are_refused_for_3d(solid):
 
 
 def test_many_cells_are_thinned_and_rasterized(decomposed, monkeypatch):
-    monkeypatch.setattr(_cells, "MAX_CELLS", 300)
+    monkeypatch.setattr(cells, "MAX_CELLS", 300)
     (dots,) = of_kind(svh.pl.stream(decomposed, show=False), PathCollection)
     assert (len(dots.get_offsets()), dots.get_rasterized()) == (300, True)
 

@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 import scvhodge as svh
 from groundtruth import planted
 from scvhodge._masks import label_gaps
-from scvhodge._store.result import Result
-from scvhodge.pl._frame import Frame
-from scvhodge.pl._tracing import Field, streamlines
+from scvhodge._results.result import Result
+from scvhodge.pl._draw.frame import Frame
+from scvhodge.pl._draw.tracing import Field, streamlines
 
 
 def turn(points):

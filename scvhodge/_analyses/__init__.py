@@ -1,1 +1,0 @@
-"""What is read from a flow. Nothing here knows AnnData or matplotlib."""

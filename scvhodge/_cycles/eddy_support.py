@@ -1,0 +1,176 @@
+"""The evidence that cells go round an eddy: their forward motion, against their noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from scvhodge._arrays import safe_divide, unit_vectors
+from scvhodge._cycles.eddies import Eddy
+from scvhodge._cycles.eddy_noise import Noise
+from scvhodge._flow.flow import Flow
+from scvhodge._flow.raster import Raster
+from scvhodge._types import Complexes, Floats, Ints, Sparse
+
+#: A turn is cut into this many sectors, which divide into halves and thirds.
+_SECTORS = 24
+#: The mean directions round an eddy must spread over this part of a turn. Without noise a cycle's
+#: exceed a half. Bends in lineages reach 0.23, and the pancreas's faint cycle, under its drift, as
+#: little as 0.37. `test_only_the_bend_in_the_pancreas_passes_through` holds both sides.
+_MIN_SPREAD = 0.3
+#: The search gives noise one independent try for this much of the domain, in bandwidths squared or
+#: cubed. Fitted to the best support in simulations of noise alone, of 300 to 10,000 cells; the
+#: table of p-values in the manual checks it on other seeds.
+_VOLUME_PER_TRY = {2: 100, 3: 50}
+#: Even the smallest domain has two tries, one for each sense of rotation.
+_MIN_TRIES = 2
+#: The radius of the innermost twentieth of the cells, over the median: up to the first figure
+#: they fill a disc, and from the second they form a ring. Chosen between RPE1 and
+#: `datasets.simulate`, whose phases hold it in expression space.
+_DISC_TO_RING = 0.55, 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """How some cells move round an eddy."""
+
+    #: Each cell's place about the centre. Its angle rises along the flow.
+    psi: Complexes
+    #: The cells' mean forward speed times the length of a typical turn.
+    circulation: float
+    #: The forward motion on the weakest side, in standard errors.
+    support: float
+    #: The chance that noise alone gives some eddy of the domain as much support.
+    pvalue: float
+    #: Whether the cells all move roughly one way, as on a stretch of a lineage.
+    never_returns: bool
+
+
+class Motion:
+    """The cells' own velocities and their noise, in axes in which the metric is Euclidean."""
+
+    def __init__(
+        self,
+        flow: Flow,
+        sampler: Sparse,
+        points: Floats,
+        vectors: Floats,
+        graph: Sparse | None,
+        rng: np.random.Generator,
+    ) -> None:
+        self._sampler, self._frames = sampler, _frames(flow, sampler)
+        self._has_metric = flow.geometry is not None
+        self._velocities = _in_frames(self._frames, vectors)
+        self._directions = unit_vectors(self._velocities)
+        # Twice the bandwidth, so that the smooth field takes up little of the shared noise.
+        raster = Raster(flow.grid, points, 2 * flow.bandwidth)
+        smooth = raster.regress(self._directions, flow.support)[flow.support]
+        residuals = self._directions - sampler @ np.nan_to_num(smooth)
+        self._noise, self._tries = Noise(points, residuals, graph, rng), _tries(flow)
+
+    def round(self, eddy: Eddy, cells: Ints) -> Evidence:
+        """Measure how the given cells move round an eddy."""
+        sampler, directions = self._sampler[cells], self._directions[cells]
+        psi, forward = sampler @ eddy.psi, _in_frames(self._frames[cells], sampler @ eddy.forward)
+        heading = unit_vectors(forward)
+        radius = safe_divide(np.abs(psi) ** 2, np.linalg.norm(forward, axis=1))  # 1 / |∇ angle|
+        speed = (self._velocities[cells] * heading).sum(axis=1).mean()
+
+        advance = _weakest_advance(psi, (directions * heading).sum(axis=1))
+        if advance > 0:
+            variance = self._noise.variance(cells, np.abs(psi)[:, None] * heading)
+        else:  # It fails whatever its noise, so the quick estimate will do.
+            variance = self._noise.typical_variance(cells)
+        support = float(advance / np.sqrt(variance))
+        return Evidence(
+            _even_by_length(psi, radius) if self._has_metric else psi,
+            circulation=float(2 * np.pi * np.median(radius) * speed),
+            support=support,
+            pvalue=min(float(self._tries * special.ndtr(-support)), 1.0),  # Bonferroni's bound.
+            never_returns=_never_returns(psi, heading, directions),
+        )
+
+
+def _tries(flow: Flow) -> float:
+    """Return how many independent chances the search gives noise to look like a cycle."""
+    ndim = flow.grid.ndim
+    volume = np.count_nonzero(flow.support) * (flow.grid.spacing / flow.bandwidth) ** ndim
+    return max(float(volume / _VOLUME_PER_TRY[ndim]), _MIN_TRIES)
+
+
+def _frames(flow: Flow, sampler: Sparse) -> Floats:
+    """Return the metric's square root at each cell: it maps to where lengths are Euclidean."""
+    if flow.geometry is None:
+        return flow.metric(sampler)
+    values, axes = np.linalg.eigh(flow.metric())
+    roots = (axes * np.sqrt(values)[:, None, :]) @ axes.swapaxes(1, 2)
+    return np.asarray(sampler @ roots.reshape(len(roots), -1)).reshape(-1, *roots.shape[1:])
+
+
+def _in_frames(frames: Floats, vectors: Floats) -> Floats:
+    return np.asarray(np.einsum("nab,nb->na", frames, vectors))
+
+
+def _sectors(psi: Complexes) -> Ints:
+    return np.asarray(np.floor(np.angle(psi) / (2 * np.pi) * _SECTORS).astype(int) % _SECTORS)
+
+
+def _windows(width: int) -> Ints:
+    """List each run of this many neighbouring sectors."""
+    return (np.arange(_SECTORS)[:, None] + np.arange(width)) % _SECTORS
+
+
+def _even_by_length(psi: Complexes, radius: Floats) -> Complexes:
+    """On a ring, stretch the angle of ψ so that equal angles are equally long paths.
+
+    That angle hurries where a ring is narrow, and in a measured metric the width of a thin ring
+    is mostly noise. `radius` is the length of a radian at each cell.
+    """
+    innermost, typical = np.quantile(np.abs(psi), [0.05, 0.5])
+    hollow = np.interp(safe_divide(innermost, typical), _DISC_TO_RING, [0, 1])
+    by_sector = pd.Series(radius).groupby(_sectors(psi)).median()
+    lengths = np.interp(np.arange(_SECTORS), by_sector.index, by_sector, period=_SECTORS)
+    travelled = 2 * np.pi * safe_divide(np.append(0, lengths.cumsum()), lengths.sum())
+    angle = np.angle(psi) % (2 * np.pi)
+    even = np.interp(angle, np.linspace(0, 2 * np.pi, _SECTORS + 1), travelled)
+    return np.asarray(psi * np.exp(1j * hollow * (even - angle)))
+
+
+def _weakest_advance(psi: Complexes, cosines: Floats) -> float:
+    """Return the forward motion of the weakest half turn, in standard errors of unit noise.
+
+    A bend in a lineage can pass for half a turn, so the weakest third of a turn must reach half
+    the figure. Cells count by their radius, since direction means little at the centre.
+    """
+    sectors = _sectors(psi)
+    sums = np.bincount(sectors, np.abs(psi) * cosines, _SECTORS)
+    squares = np.bincount(sectors, np.abs(psi) ** 2, _SECTORS)
+
+    def weakest(width: int) -> float:
+        windows = _windows(width)
+        errors = np.sqrt(squares[windows].sum(axis=1))
+        return float(safe_divide(sums[windows].sum(axis=1), errors).min())
+
+    return min(weakest(_SECTORS // 2), 2 * weakest(_SECTORS // 3))
+
+
+def _never_returns(psi: Complexes, heading: Floats, directions: Floats) -> bool:
+    """Tell whether the mean directions of all eighths of the turn point roughly one way.
+
+    Such a flow cannot come back to where it was, even if the angle of ψ rises along it. In 3D,
+    motion along the eddy's axis is left out, since cells on a helix do cycle.
+    """
+    weights, sectors = np.abs(psi), _sectors(psi)
+    plane = np.linalg.eigh((weights[:, None] * heading).T @ heading)[1][:, -2:]
+    x, y = (np.bincount(sectors, weights * along, _SECTORS) for along in (directions @ plane).T)
+    sums = (x + 1j * y)[_windows(_SECTORS // 8)].sum(axis=1)
+    return 1 - _widest_gap(np.angle(sums[sums != 0])) < _MIN_SPREAD
+
+
+def _widest_gap(angles: Floats) -> float:
+    """Return the largest part of a turn that holds none of the angles."""
+    if not len(angles):
+        return 1.0
+    turns = np.sort(angles) / (2 * np.pi)
+    return float(np.diff(turns, append=turns[0] + 1).max())

@@ -1,0 +1,1 @@
+"""How the velocity splits into its components, in either space."""

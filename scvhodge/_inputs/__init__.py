@@ -1,0 +1,1 @@
+"""Finding and checking what the user's object holds."""

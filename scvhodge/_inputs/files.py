@@ -1,0 +1,124 @@
+"""Reading and writing whole AnnData files."""
+
+import errno
+from pathlib import Path
+
+import anndata
+
+from scvhodge import _memory
+from scvhodge._errors import HodgeError, InputError
+from scvhodge._inputs import file_kinds
+from scvhodge._inputs.file_kinds import Format
+
+_NO_VELOCITY = "compute the velocity and an embedding with scVelo, and save that with `write_h5ad`."
+_FROM_R = (
+    "Write it as h5ad in R, with anndataR or zellkonverter, keeping the embedding and either the "
+    "velocity or the spliced and unspliced counts for scVelo."
+)
+#: What each other format is, and how to get from it to an AnnData.
+_OTHER_FORMATS = {
+    Format.MUDATA: (
+        "a MuData (h5mu), which holds several modalities. Save the one with the velocity, as in "
+        "`mudata.read(path)['rna'].write_h5ad('rna.h5ad')`, and pass that."
+    ),
+    Format.SPATIALDATA: "a SpatialData store. Pass one of its tables, such as `tables/table`.",
+    Format.LOOM: f"a loom file. Read it with `scanpy.read_loom`, {_NO_VELOCITY}",
+    Format.H5SEURAT: "an h5Seurat file. Convert it in R: `SeuratDisk::Convert(path, dest='h5ad')`.",
+    Format.R: f"an R object (rds or RData). {_FROM_R}",
+    Format.TEN_X: (
+        "a count matrix from Cell Ranger, which has no velocity. Count spliced and unspliced "
+        f"reads, for example with velocyto, {_NO_VELOCITY}"
+    ),
+    Format.ARCHIVE: "compressed. Unpack it, and pass the h5ad file or the zarr store in it.",
+}
+_TOO_LARGE = (
+    "Ask for more memory, or open it in Python with `anndata.experimental.read_lazy`, which leaves "
+    "the matrices on disk."
+)
+
+
+def read(path: Path) -> anndata.AnnData:
+    """Read an h5ad file or a zarr store. A refusal names the cause and the next step."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+    if not (path.is_file() or path.is_dir()):
+        raise InputError(f"{path} is a pipe or a device. Save the AnnData, and pass its file.")
+    try:
+        kind = file_kinds.identify(path)
+        if kind in _OTHER_FORMATS:
+            raise InputError(f"{path} is not an AnnData but {_OTHER_FORMATS[kind]}")
+        if kind is Format.ANNDATA:
+            _memory.require(f"Reading {path}", file_kinds.size_in_memory(path), advice=_TOO_LARGE)
+        adata = anndata.read_zarr(path) if path.is_dir() else anndata.read_h5ad(path)
+    except HodgeError:
+        raise
+    except Exception as error:  # The readers raise many kinds.
+        raise _explain(path, error) from error
+    if adata.n_obs == 0:
+        raise InputError(f"{path} holds no cells. Pass an AnnData file in h5ad or zarr.")
+    return adata
+
+
+def write(adata: anndata.AnnData, path: Path) -> None:
+    """Write an h5ad file or a zarr store, by the path's suffix."""
+    # Strings that a newer pandas wrote are read as nullable ones, and must be written back.
+    with anndata.settings.override(allow_write_nullable_strings=True):
+        if is_store_name(path):
+            adata.write_zarr(path)
+        else:
+            adata.write_h5ad(path)
+
+
+def is_store_name(path: Path) -> bool:
+    """Tell whether `write` makes a zarr store of this path."""
+    return path.suffix.lower() == ".zarr"
+
+
+def causes(error: BaseException | None) -> list[BaseException]:
+    """List an error and those that led to it."""
+    return [] if error is None else [error, *causes(error.__cause__ or error.__context__)]
+
+
+def describe(error: BaseException) -> str:
+    """Return an error's text with its notes, in which anndata names the entry at fault."""
+    return " ".join([str(error) or type(error).__name__, *getattr(error, "__notes__", [])])
+
+
+def is_lack_of_memory(error: BaseException) -> bool:
+    """Tell whether an error comes from a failed allocation, in Python, HDF5 or a new thread."""
+    phrases = ("memory allocation failed", "can't start new thread", "unable to allocate")
+    return any(
+        isinstance(cause, MemoryError)
+        or getattr(cause, "errno", None) == errno.ENOMEM
+        or any(phrase in str(cause).lower() for phrase in phrases)
+        for cause in causes(error)
+    )
+
+
+def _explain(path: Path, error: Exception) -> InputError:
+    """Word a reader's error. A file is called damaged only if no other cause fits."""
+    if is_lack_of_memory(error):
+        return _memory.ran_out(f"Reading {path}", advice=_TOO_LARGE)
+    if isinstance(error, PermissionError):
+        return InputError(f"You may not read {path}. Change its permissions.")
+    if isinstance(error, BlockingIOError):
+        return InputError(f"{path} is locked by a program that is writing to it. Close it there.")
+    if isinstance(error, UnicodeDecodeError):
+        return InputError(
+            f"{path} holds text that anndata cannot decode ({describe(error)}). "
+            "Export it again with all names and labels in UTF-8."
+        )
+    if "No read method registered" in str(error):
+        return InputError(
+            f"{path} holds an entry that this version of anndata does not know "
+            f"({describe(error)}). Upgrade anndata."
+        )
+    if file_kinds.identify(path) is Format.ANNDATA and (extra := file_kinds.extra_slots(path)):
+        return InputError(
+            f"{path} holds {extra[0]!r} beside the AnnData, and anndata cannot read it "
+            f"({describe(error)}). Move that entry out, or export the AnnData again."
+        )
+    return InputError(
+        f"{path} is not a whole AnnData file in h5ad or zarr ({describe(error)}). "
+        "Copy or export it again."
+    )

@@ -1,0 +1,111 @@
+"""Projecting a velocity graph on an embedding with scVelo, and remembering that it was done."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+
+from scvhodge import _imports
+from scvhodge._errors import InputError
+from scvhodge._inputs import changes
+from scvhodge._inputs.arrow_marks import mark_arrows
+from scvhodge._inputs.fingerprint import checksum
+from scvhodge._inputs.graph import Graph
+from scvhodge._results import keys
+from scvhodge._results.ownership import Entry
+from scvhodge._types import Floats
+
+#: The heights over widths of the axes on which scVelo may have scaled its arrows. Those of
+#: Matplotlib's, scanpy's and scVelo's default figures are 0.75, 1 and 0.66.
+_ASPECTS = (0.6, 1.1)
+
+
+def has_graph(adata: AnnData, vkey: str) -> bool:
+    """Tell whether `scvelo.tl.velocity_graph` has run."""
+    return f"{vkey}_graph" in adata.uns or f"{vkey}_graph" in adata.obsp
+
+
+def project_velocity(adata: AnnData, graph: Graph, points: Floats) -> Floats:
+    """Return scVelo's embedded velocity. It works on a stand-in, so `adata` does not change."""
+    if misfit := graph.misfit(adata, points):
+        raise InputError(
+            f"The velocity graph '{graph.vkey}_graph' {misfit}. "
+            "Run `scvelo.pp.moments` and `scvelo.tl.velocity_graph` again."
+        )
+    graphs = {f"velocity_{suffix}": part for suffix, part in graph.parts.items()}
+    # With a graph at hand scVelo reads nothing from the layer, but needs it to exist.
+    stand_in = AnnData(np.zeros((len(points), 1)), uns=graphs, obsm={"X_basis": points})
+    stand_in.layers["velocity"] = stand_in.X
+    with _imports.quiet_scvelo() as scvelo:
+        # Its autoscaling opens a figure, and only changes the unit of speed.
+        scvelo.tl.velocity_embedding(stand_in, basis="basis", autoscale=False)
+    return np.asarray(stand_in.obsm["velocity_basis"])
+
+
+def projection_note(adata: AnnData, vectors_key: str) -> Mapping[str, Any]:
+    """Return what was noted when an entry of `obsm` was last projected here, if it was."""
+    note: Mapping[str, Any] = adata.uns.get(keys.PROJECTIONS, {}).get(vectors_key, {})
+    return note
+
+
+def projection_entries(
+    adata: AnnData, graph: Graph, basis: str, vectors_key: str, points: Floats, arrows: Floats
+) -> dict[Entry, Any]:
+    """Return what to write for a new projection: the arrows, and a note of their inputs.
+
+    The arrows are not scaled for drawing. So the basis is taken off scVelo's list of finished
+    embeddings, and scVelo's next plot scales them.
+    """
+    every = np.ones(len(points), dtype=bool)
+    note = {
+        **changes.describe_graph(adata, graph, points, every),
+        "marks": mark_arrows(points, arrows),
+        "points_checksum": checksum(every, points),
+    }
+    entries: dict[Entry, Any] = {
+        ("obsm", vectors_key): arrows,
+        ("uns", keys.PROJECTIONS): {**adata.uns.get(keys.PROJECTIONS, {}), vectors_key: note},
+    }
+    params = scvelo_params(adata, graph.vkey)
+    if basis in (listed := _listed(params)):
+        rest = {name: value for name, value in params.items() if name != "embeddings"}
+        if others := [name for name in listed if name != basis]:
+            rest["embeddings"] = others
+        entries["uns", f"{graph.vkey}_params"] = rest
+    return entries
+
+
+def layer_has_changed(adata: AnnData, note: Mapping[str, Any], vkey: str, points: Floats) -> bool:
+    """Tell whether the layer is known to differ from the one behind a projection."""
+    every = np.ones(len(points), dtype=bool)
+    same_cells = checksum(every, points) == note.get("points_checksum")
+    return same_cells and changes.layer_has_changed(adata, note, vkey, points, every)
+
+
+def scvelo_params(adata: AnnData, vkey: str) -> Mapping[str, Any]:
+    """Return scVelo's record of a velocity, which is empty if there is none."""
+    params = adata.uns.get(f"{vkey}_params")
+    return params if isinstance(params, Mapping) else {}
+
+
+def scvelo_would_project(adata: AnnData, vkey: str, basis: str) -> bool:
+    """Tell whether scVelo counts its arrows on an embedding as out of date."""
+    return f"{vkey}_params" in adata.uns and basis not in _listed(scvelo_params(adata, vkey))
+
+
+def _listed(params: Mapping[str, Any]) -> list[str]:
+    return [str(name) for name in np.ravel(np.asarray(params.get("embeddings", [])))]
+
+
+def has_scvelos_scale(points: Floats, arrows: Floats) -> bool:
+    """Tell whether arrows have the size that scVelo gives them, a third of Matplotlib's.
+
+    Matplotlib makes the mean arrow 1 / (1.8 √n) of the axes' width, which has margins of 5%.
+    """
+    known = np.isfinite(points[:, :2] + arrows[:, :2]).all(axis=1)
+    if not known.any() or not (extent := 1.1 * np.ptp(points[known, :2], axis=0)).all():
+        return False
+    across, up = (arrows[known, :2] / extent).T
+    least, most = (np.hypot(across, aspect * up).mean() for aspect in _ASPECTS)
+    return bool(least <= 1 / (3 * 1.8 * max(10, np.sqrt(len(points)))) <= most)

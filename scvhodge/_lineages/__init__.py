@@ -1,0 +1,1 @@
+"""The order in which cells differentiate, where they end, and which end each heads for."""

@@ -1,0 +1,1 @@
+"""Keeping results in an AnnData, and reading them back."""

@@ -1,0 +1,264 @@
+"""Reading a stored decomposition back, against the cells as they are now."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from scvhodge._errors import InputError, MissingKeyError, StaleResultError
+from scvhodge._flow.flow import Flow
+from scvhodge._flow.settings import Settings
+from scvhodge._flow.states import SAMPLE, Layers, read_states
+from scvhodge._flow.surface import States
+from scvhodge._inputs import changes
+from scvhodge._inputs.arrays import as_flags, numeric_columns, series
+from scvhodge._inputs.fingerprint import checksum, sample_cells
+from scvhodge._inputs.inputs import (
+    check_adata,
+    find_expression,
+    in_range,
+    matrix_named,
+    matrix_names,
+    raw_advice,
+)
+from scvhodge._matrices.averages import Matrix
+from scvhodge._report import warn
+from scvhodge._results import keys
+from scvhodge._results.formats import WRITERS, is_record, lost_parts, migrated
+from scvhodge._results.ownership import is_remnant
+from scvhodge._results.record import stored_flow
+from scvhodge._results.writing import from_table
+from scvhodge._types import Bools, Floats, Sparse
+
+#: Arrows that differ by this share of the longest are the same, even if saved as float32.
+_SAME_ARROW = 1e-5
+
+
+class Result:
+    """A stored decomposition, checked to belong to the cells and the embedding as they are now.
+
+    With `subset_ok`, some of its cells may have been taken out, which `is_subset` then tells. What
+    is stored of the grid and in tables still describes all the cells.
+
+    If the velocity has changed since, what is stored can still be read, with a warning, but
+    `vectors`, `layers` and `states` refuse. A tool that will need those passes `reads_velocity`,
+    and is refused at once instead of warned.
+    """
+
+    def __init__(
+        self, adata: AnnData, key: str, *, subset_ok: bool = False, reads_velocity: bool = False
+    ) -> None:
+        check_adata(adata)
+        self.adata, self.key = adata, key
+        if not isinstance(key, str) or not is_record(adata.uns.get(key)):
+            if isinstance(key, str) and is_remnant(adata, key):
+                raise self._stale(f"Most of `uns[{key!r}]` was lost")
+            known = [name for name, value in adata.uns.items() if is_record(value)]
+            hint = f", or pass as `key` one of: {', '.join(known)}" if known else ""
+            raise MissingKeyError(
+                f"There is no result under {key!r}. Run `scvhodge.tl.decompose` first{hint}."
+            )
+        self.record: Mapping[str, Any] = migrated(adata.uns[key], key)
+        if lost := lost_parts(self.record):
+            raise self._stale(f"`uns[{key!r}]` has lost parts of {', '.join(lost)}")
+        self.params: Mapping[str, Any] = self.record["params"]
+        in_domain = self.obs("in_domain")
+        inside = as_flags(in_domain)
+        if inside is None or in_domain.hasnans:
+            raise self._stale("Cells were added")
+        self.inside: Bools = inside
+        self.points = self._columns(str(self.record["source"]["points_key"]))
+        stored = self.record["source"]["points_checksum"]
+        self.is_subset = checksum(self.inside, self.points) != stored
+        if self.is_subset and not (subset_ok and self._lies_on_the_field()):
+            raise self._stale("Cells were added or removed, or the embedding has changed")
+        # The summaries of the velocity are of all the cells, and say nothing of a subset.
+        change = None if self.is_subset else self._velocity_change(load=reads_velocity)
+        if change and reads_velocity:
+            raise self._stale(change)
+        if change:
+            warn(
+                f"{change}, so the result under {key!r} is of an earlier velocity. "
+                "Run `scvhodge.tl.decompose` again for the present one."
+            )
+
+    def _velocity_change(self, *, load: bool) -> str | None:
+        """Say how the velocity has changed. What was removed has not.
+
+        Without `load`, little is read of lazy layers, and nothing of a lazy graph.
+        """
+        source, cells = self.record["source"], (self.points, self.inside)
+        if self.in_expression_space:
+            try:
+                layers = self._present_layers
+            except StaleResultError:
+                return None
+            if changes.layers_are_same(source, layers, *cells, load=load):
+                return None
+            names = [str(source[f"{kind}_layer"]) for kind in ("expression", "velocity")]
+            return f"The layer {names[0]!r} or {names[1]!r} has changed"
+        if str(source.get("vectors_key")) in self.adata.obsm and self._unscaled_vectors is None:
+            or_scale = "" if "vectors_sketch" in source else ", if only in scale"
+            return f"The embedded velocity has changed{or_scale}"
+        return changes.graph_change(self.adata, source, str(self.params["vkey"]), *cells, load=load)
+
+    def _require_same_velocity(self) -> None:
+        if change := self._velocity_change(load=True):
+            raise self._stale(change)
+
+    def _lies_on_the_field(self) -> bool:
+        """Tell whether the stored field gives every cell its stored arrow where it is now."""
+        if not self.inside.any():
+            return False
+        arrows = self._arrows("total")[self.inside]
+        error = np.abs(self.sampler @ self.flow.field("total") - arrows)
+        return bool((error <= _SAME_ARROW * np.abs(arrows).max()).all())
+
+    def _stale(self, cause: str) -> StaleResultError:
+        return StaleResultError(
+            f"{cause} since the result under {self.key!r} was computed. "
+            "Run `scvhodge.tl.decompose` again."
+        )
+
+    def _columns(self, name: str, dims: Sequence[int] | None = None) -> Floats:
+        columns = np.asarray(self.params["dims"]).tolist() if dims is None else dims
+        try:
+            return numeric_columns(self.adata.obsm[name], columns, f"obsm[{name!r}]")
+        except (KeyError, InputError):
+            raise self._stale(f"`obsm[{name!r}]` was removed or replaced") from None
+
+    def _arrows(self, name: str) -> Floats:
+        """Return one of this result's own entries of `obsm`."""
+        entry = self.name_of(keys.on_basis(name, str(self.params["basis"])))
+        return self._columns(entry, range(self.points.shape[1]))
+
+    @property
+    def in_expression_space(self) -> bool:
+        """Whether lengths are measured in expression."""
+        return bool(self.params.get("space") == "expression")
+
+    @cached_property
+    def vectors(self) -> Floats:
+        """The cells' own velocities, as vectors in the embedding's coordinates."""
+        if self.in_expression_space:
+            self.layers()
+            return self._arrows("velocity")
+        self._require_same_velocity()
+        if self._unscaled_vectors is None:
+            raise self._stale(f"`obsm[{self.record['source'].get('vectors_key')!r}]` was removed")
+        return self._unscaled_vectors
+
+    @cached_property
+    def _unscaled_vectors(self) -> Floats | None:
+        """The embedded velocity in the unit of the stored field, or None if it is not the same."""
+        source = self.record["source"]
+        try:
+            vectors = self._columns(str(source.get("vectors_key")))
+        except StaleResultError:
+            return None
+        scale = changes.arrows_scale(source, self.points, vectors, self.inside)
+        if scale is None:
+            return None
+        return vectors if scale == 1 else vectors / scale
+
+    def layers(self) -> Layers:
+        """Return what a decomposition in expression space read, checked to be as it was."""
+        self._require_same_velocity()
+        return self._present_layers
+
+    @cached_property
+    def _present_layers(self) -> Layers:
+        """The layers and genes that the record names, if they are all still there."""
+        source, column = self.record["source"], self.name_of("genes")
+        names = [str(source.get(f"{kind}_layer")) for kind in ("expression", "velocity")]
+        for name in names:
+            if name not in matrix_names(self.adata):
+                raise self._stale(f"The layer {name!r} was removed")
+        if column not in self.adata.var.columns:
+            raise self._stale(f"`var[{column!r}]` was removed")
+        marked = as_flags(series(self.adata.var[column]))
+        if marked is None or marked.sum() != np.asarray(source.get("n_genes")):
+            raise self._stale("Genes were removed")
+        expression, velocity = (matrix_named(self.adata, name) for name in names)
+        return Layers(expression, velocity, np.flatnonzero(marked))
+
+    def states(self) -> States:
+        """Read the states and velocities of all cells again, for a result in expression space."""
+        placed = (self.obs("status") != "masked").to_numpy() & in_range(self.points)
+        sample = sample_cells(self.points, placed, SAMPLE)
+        return read_states(self.layers(), self.params["transform"], sample, placed).states
+
+    @cached_property
+    def flow(self) -> Flow:
+        """The components on the grid."""
+        return stored_flow(self.record)
+
+    @cached_property
+    def sampler(self) -> Sparse:
+        """The matrix from the flow's vertices to the cells inside the domain."""
+        return self.flow.sampler(self.points[self.inside])
+
+    @property
+    def settings(self) -> Settings:
+        """The settings as they were asked for."""
+        params = self.params
+        return Settings(
+            bandwidth=None if params["auto_bandwidth"] else float(params["bandwidth"]),
+            coverage=float(params["coverage"]),
+            resolution=None if params["auto_resolution"] else int(params["resolution"]),
+            method=params["method"],
+        )
+
+    @cached_property
+    def expression(self) -> Matrix | None:
+        """The expression that `decompose` was told to use, or else the default one."""
+        return find_expression(self.adata, self.params.get("xkey"))
+
+    def require_expression(self) -> Matrix:
+        """Return the expression, or say how to provide it."""
+        if self.expression is None:
+            raise MissingKeyError(
+                "Genes need expression, and there is none in `Ms`, `M_s`, `spliced` or `X`. "
+                "Add it, or run `scvhodge.tl.decompose` again with `xkey`." + raw_advice(self.adata)
+            )
+        return self.expression
+
+    def name_of(self, name: str) -> str:
+        """Return the whole name of one of this result's entries, with the key."""
+        return keys.entry(self.key, name)
+
+    def obs(self, name: str) -> pd.Series:
+        """Return one of this result's columns, by its name without the key."""
+        column = self.name_of(name)
+        if column not in self.adata.obs.columns:
+            raise self._stale(f"`obs[{column!r}]` was removed")
+        return series(self.adata.obs[column])
+
+    def section(self, name: str) -> Mapping[str, Any]:
+        """Return what a follow-up tool stored, or name the tool."""
+        if name not in self.record:
+            raise MissingKeyError(
+                f"The result under {self.key!r} has no {name.replace('_', ' ')} yet. "
+                f"Run `scvhodge.tl.{WRITERS[name]}` first."
+            )
+        section: Mapping[str, Any] = self.record[name]
+        return section
+
+    def table(self, name: str, part: str = "table") -> pd.DataFrame:
+        """Return a table that a tool stored."""
+        return from_table(self.section(name)[part])
+
+    def for_all_cells(self, values: Any, fill: float = np.nan) -> Any:
+        """Spread values of the cells inside the domain over all cells."""
+        spread = np.full(len(self.inside), fill)
+        spread[self.inside] = values
+        return spread
+
+
+def numbered_categories(codes: Any, prefix: str = "") -> pd.Categorical:
+    """Turn codes into the categories "0", "1", ..., with -1 as missing."""
+    names = pd.Index([f"{prefix}{i}" for i in range(codes.max(initial=-1) + 1)], dtype=object)
+    return pd.Categorical.from_codes(codes, names)

@@ -1,0 +1,1 @@
+"""Whether a result holds up on other cells and at other bandwidths."""

@@ -1,0 +1,93 @@
+"""Repeating a decomposition on other cells and at other bandwidths."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from scvhodge._cycles.embedding_search import find_cycles
+from scvhodge._errors import InputError
+from scvhodge._flow.fit import fit_flow, fit_states
+from scvhodge._flow.flow import Flow
+from scvhodge._flow.settings import Settings
+from scvhodge._flow.surface import States
+from scvhodge._lineages.ordering import order_cells
+from scvhodge._types import Bools, Floats, Ints, Sparse
+
+#: The factors on the bandwidth that are tried.
+BANDWIDTHS = (0.6, 0.8, 1.25, 1.6)
+#: A repeat gives up on cycles sooner than `tl.cycles`, since that search is most of its time.
+_PATIENCE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Repeat:
+    """One more decomposition, read at all the cells."""
+
+    flow: Flow
+    pseudotime: Floats  # NaN beyond its domain.
+    cycles: list[Ints]
+    used: Bools  # The cells that it was made from and that it holds.
+
+
+def plan(
+    n_cells: int, bandwidth: float, settings: Settings, n_resamples: int, rng: np.random.Generator
+) -> list[tuple[Ints, Settings]]:
+    """List the cells and settings of each repeat.
+
+    A random half varies as much as a bootstrap sample does, and holds no cell twice, which the
+    noise estimate of the cycle test would read as smoothing.
+    """
+    same = replace(settings, bandwidth=bandwidth)
+    halves = [(np.sort(rng.permutation(n_cells)[: n_cells // 2]), same) for _ in range(n_resamples)]
+    others = [(np.arange(n_cells), replace(same, bandwidth=bandwidth * f)) for f in BANDWIDTHS]
+    return [*halves, *others]
+
+
+def repeat(
+    points: Floats,
+    vectors: Floats,
+    states: States | None,
+    graph: Sparse | None,
+    cells: Ints,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> Repeat:
+    """Decompose some of the cells, order all of them, and look for cycles.
+
+    With `states`, that is done in expression space, and the metric is measured anew as well.
+    """
+    try:
+        if states is None:
+            fit, arrows = fit_flow(points[cells], vectors[cells], settings), vectors[cells]
+        else:
+            fit, surface, _ = fit_states(points[cells], states.of(cells), settings)
+            arrows = surface.arrows
+    except InputError as error:
+        raise InputError(
+            f"The result is too fragile to resample: a repeat on {len(cells)} of its cells could "
+            f"not be decomposed. Use more cells or a larger bandwidth. The cause: {error}"
+        ) from error
+    held = cells[fit.inside]
+    links = None if graph is None else graph[held][:, held]
+    cycles = find_cycles(
+        fit.flow, fit.domain, points[held], arrows[fit.inside], rng, _PATIENCE, links
+    )
+    pseudotime = order_cells(fit.flow, fit.flow.sampler(points), graph, fit.states).pseudotime
+    used = np.zeros(len(points), dtype=bool)
+    used[held] = True
+    return Repeat(fit.flow, pseudotime, [held[cycle.cells] for cycle in cycles], used)
+
+
+def rank_correlation(a: Floats, b: Floats) -> float:
+    """Return Spearman's correlation where both are known, or NaN if one is constant."""
+    known = np.isfinite(a) & np.isfinite(b)
+    if not (known.any() and np.ptp(a[known]) > 0 and np.ptp(b[known]) > 0):
+        return np.nan
+    return float(stats.spearmanr(a[known], b[known]).statistic)
+
+
+def finds(run: Repeat, members: Bools) -> bool:
+    """Tell whether a repeat has a cycle that shares most of its cells with the marked ones."""
+    wanted = int(np.count_nonzero(members & run.used))
+    return any(np.count_nonzero(members[c]) > max(len(c), wanted) / 2 for c in run.cycles)

@@ -1,0 +1,1 @@
+"""What the plots share: their arguments, canvas, colours, legends and streamlines."""

@@ -1,0 +1,105 @@
+import copy
+from pathlib import Path
+
+import anndata
+import numpy as np
+import pytest
+from exchange import TABLES, check_opens, check_opens_whole, save, whole_result
+from helpers import assert_same, contents, unchanged
+
+import scvhodge as svh
+from scvhodge._inputs import files
+from scvhodge._lineages.stored_fates import stored_fates
+from scvhodge._results.result import Result
+
+# Written by `python tests/exchange.py write`. They stand for users' files: never make them again.
+FORMAT_1 = Path(__file__).parents[1] / "data" / "format1.h5ad"
+FORMAT_2 = FORMAT_1.with_name("format2.h5ad")
+
+
+@pytest.fixture(scope="module")
+def whole():
+    return whole_result()
+
+
+@pytest.mark.parametrize("suffix", [".h5ad", ".zarr"])
+def test_round_trip(whole, tmp_path, suffix):
+    adata = whole.copy()
+    save(adata, tmp_path / f"result{suffix}")
+    opened = files.read(tmp_path / f"result{suffix}")
+    assert_same(contents(adata), contents(opened))
+    for name in TABLES:
+        assert_same(getattr(svh.get, name)(adata), getattr(svh.get, name)(opened))
+    if suffix == ".zarr":  # The stored files do the same for h5ad.
+        check_opens_whole(opened)
+
+
+def test_our_entries_need_no_special_settings(decomposed, tmp_path):
+    svh.tl.rank_genes(decomposed, groupby="clusters")
+    svh.tl.cycles(decomposed)
+    decomposed.write_h5ad(tmp_path / "plain.h5ad")
+    assert_same(contents(decomposed), contents(anndata.read_h5ad(tmp_path / "plain.h5ad")))
+
+
+def test_a_file_in_format_1_opens_whole():
+    adata = anndata.read_h5ad(FORMAT_1)
+    assert svh.get.energy(adata)["rotation"].item() == pytest.approx(0.3463309, abs=1e-6)
+    assert svh.get.cycles(adata)["n_cells"].tolist() == [361]
+    assert svh.get.ranked_genes(adata)["names"][0] == "β-клетки"
+    squares = np.nansum(adata.obsm["hodge_rotation_layout"][adata.obs["clusters"] == "a/b"] ** 2)
+    total = squares + np.nansum(
+        adata.obsm["hodge_gradient_layout"][adata.obs["clusters"] == "a/b"] ** 2
+    )
+    assert svh.get.energy(adata, groupby="clusters").loc["a/b", "rotation"] == pytest.approx(
+        squares / total
+    )
+    check_opens(adata)
+    svh.tl.decompose(adata, layers=False)
+    assert not {"hodge_phase", "hodge_root", "hodge_difference"} & set(adata.obs)
+
+
+def test_a_file_in_format_2_opens_whole():
+    adata, key = anndata.read_h5ad(FORMAT_2), {"key": "genes"}
+    assert svh.get.energy(adata, **key)["rotation"].item() == pytest.approx(0.3751386, abs=1e-6)
+    assert adata.uns["genes"]["captured"] == pytest.approx(0.8483967, abs=1e-6)
+    assert svh.get.cycles(adata, **key)["n_cells"].tolist() == [340]
+    assert svh.get.endpoints(adata, **key)["name"].tolist() == ["$5 and $6", "_hidden", "β-клетки"]
+    fates = stored_fates(Result(adata, "genes"))
+    assert fates.mean().tolist() == pytest.approx([0.694986, 0.305014], abs=1e-6)
+    overall = svh.get.comparison(adata, overall=True, **key)
+    assert overall["pvalue"].tolist() == [38 / 64, 34 / 64]
+    restored = adata.layers["genes_acyclic"] + adata.layers["genes_rotation"]
+    np.testing.assert_allclose(restored, adata.layers["velocity"], atol=1e-3)
+    check_opens_whole(adata)
+
+
+def assert_holds(new, old):
+    """Check that every value of a nested mapping is in another, which may have more."""
+    for name, value in old.items():
+        if isinstance(value, dict):
+            assert_holds(new[name], value)
+        else:
+            assert_same(new[name], value)
+
+
+def test_format_1_is_migrated_only_by_writing():
+    adata = anndata.read_h5ad(FORMAT_1)
+    old = copy.deepcopy(adata.uns["hodge"])
+    assert old.pop("format") == 1
+    with unchanged(adata):
+        record = Result(adata, "hodge").record
+        for name in TABLES:
+            getattr(svh.get, name)(adata)
+    assert_holds(record, old)
+    svh.tl.rank_genes(adata, component="total")
+    new = adata.uns["hodge"]
+    assert (new["format"], new["params"]["space"]) == (2, "embedding")
+    assert adata.uns["late"]["format"] == 1
+    assert_holds(new, old)
+
+
+def test_format_1_knows_its_velocity_exactly():
+    adata = anndata.read_h5ad(FORMAT_1)
+    adata.obsm["velocity_layout"] *= 2
+    with pytest.warns(svh.HodgeWarning, match="if only in scale"):
+        assert len(svh.get.cycles(adata)) == 1

@@ -1,0 +1,105 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import assert_same, contents, decompose, shares, unchanged
+
+import scvhodge as svh
+from scvhodge._results import writing
+
+FOLLOW_UPS = [svh.tl.cycles, svh.tl.endpoints, svh.tl.rank_genes, svh.tl.stability]
+
+
+def test_copy_leaves_the_original(simulation):
+    for tool in [svh.tl.decompose, *FOLLOW_UPS]:
+        with unchanged(simulation):
+            copy = tool(simulation, copy=True)
+        assert tool(simulation) is None
+        assert_same(contents(copy), contents(simulation))
+
+
+def test_a_view_does_not_write_through(simulation):
+    with unchanged(simulation):
+        view = decompose(simulation[::2])
+    assert "hodge" in view.uns
+
+
+def test_a_mask_is_the_same_as_a_subset(simulation):
+    keep = simulation.obs["keep"] = (simulation.obs["clusters"] != "Fate A").to_numpy()
+    subset = decompose(simulation[keep].copy())
+    for mask in (keep, "keep"):
+        svh.tl.decompose(simulation, mask_obs=mask)
+        np.testing.assert_allclose(shares(simulation), shares(subset), atol=1e-12)
+        layer = simulation.layers["hodge_curly_gradient"]
+        np.testing.assert_allclose(layer[keep], subset.layers["hodge_curly_gradient"], atol=1e-4)
+        assert not layer[~keep].any()
+        assert (simulation.obs["hodge_status"][~keep] == "masked").all()
+
+
+def test_a_rerun_removes_its_own_and_nothing_else(simulation):
+    simulation.obs["hodge_notes"] = "mine"
+    simulation.obsm["hodge_total_mine"] = simulation.obsm["X_other"] = simulation.obsm["X_layout"]
+    simulation.obsm["velocity_other"] = simulation.obsm["velocity_layout"]
+    svh.tl.decompose(simulation, basis="layout", key_added="hodge_2")
+    svh.tl.cycles(simulation, key="hodge_2")
+    expected = svh.tl.decompose(simulation, basis="other", layers=False, copy=True)
+
+    svh.tl.decompose(simulation, basis="layout")
+    for tool in FOLLOW_UPS:
+        tool(simulation)
+    svh.tl.decompose(simulation, basis="other", layers=False)
+    assert_same(contents(simulation), contents(expected))
+
+
+def test_names_of_others_are_not_overwritten(decomposed):
+    decomposed.obs["velocity_pseudotime"] = decomposed.obs["hodge_phase"] = 1.0
+    decomposed.uns["notes"] = {"format": "free"}
+    for call, message in [
+        (lambda: svh.tl.decompose(decomposed, key_added="hodge_normal"), "result under 'hodge'"),
+        (lambda: svh.tl.decompose(decomposed, key_added="velocity"), "velocity_pseudotime"),
+        (lambda: svh.tl.decompose(decomposed, key_added="notes"), "did not write"),
+        (lambda: svh.tl.cycles(decomposed), "hodge_phase"),
+    ]:
+        with unchanged(decomposed), pytest.raises(svh.InputError, match=message):
+            call()
+
+
+@pytest.mark.parametrize("after", [1, 12, 99])
+def test_an_interrupt_while_writing_is_undone(decomposed, monkeypatch, after):
+    svh.tl.cycles(decomposed)
+    assign = writing._assign  # noqa: SLF001
+
+    def interrupted(adata, new, stale):
+        monkeypatch.undo()
+        assign(adata, dict(list(new.items())[:after]), stale if after == 99 else [])
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(writing, "_assign", interrupted)
+    with unchanged(decomposed), pytest.raises(KeyboardInterrupt):
+        svh.tl.decompose(decomposed, bandwidth=0.4, layers=["total"])
+
+
+GLOBAL_STATE = """
+import warnings, anndata, matplotlib as mpl, numpy as np, scipy.sparse, scvhodge as svh
+mpl.use("agg")
+def state():
+    random = np.random.get_state()[1].tolist()
+    return list(warnings.filters), dict(mpl.rcParams), random, np.geterr()
+before = state()
+points = np.random.default_rng(0).uniform(size=(6000, 3))
+graph = sum(scipy.sparse.eye(6000, k=k, format="csr") * (0.6 + k / 10) for k in (-2, 1, 3))
+adata = anndata.AnnData(points, obsm={"X_umap": np.sort(points, axis=0) + points / 9})
+adata.uns["velocity_graph"] = graph
+svh.tl.decompose(adata, resolution=80)
+svh.tl.rank_genes(adata)
+svh.pl.decomposition(adata, show=False)
+assert state() == before
+print(adata.uns["hodge"]["energy"], svh.get.ranked_genes(adata)["scores"].tolist())
+"""
+
+
+def test_runs_repeat_and_change_no_global_state():
+    runs = [subprocess.run([sys.executable, "-c", GLOBAL_STATE], capture_output=True) for _ in "ab"]
+    assert runs[0].returncode == 0, runs[0].stderr.decode()
+    assert runs[0].stdout == runs[1].stdout
