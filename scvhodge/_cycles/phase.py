@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from scvhodge._matrices import blocks
+from scvhodge._matrices import blocks, gene_averages
 from scvhodge._matrices.averages import Averages, Matrix
 from scvhodge._types import Complexes, Floats, Ints, Sparse
 
@@ -41,7 +41,7 @@ def cycle_phase(psi: Complexes, cells: Ints, expression: Matrix | None) -> Float
     angle, radius = np.angle(psi), np.abs(psi)
     genes = _periodic_genes(expression, cells, angle)
     if len(genes) >= _MIN_GENES:
-        values = _standardize(blocks.columns(expression, cells, genes))
+        values = _standardize(blocks.read_cells(expression, cells, genes).astype(float))
         scatter = max(radius.var(), _MIN_VARIANCE * radius.mean() ** 2)
         prior = _PRIOR * psi * radius / scatter
         for _ in range(_ROUNDS):
@@ -128,4 +128,4 @@ def periodicity(expression: Matrix, cells: Ints, phase: Floats) -> Floats:
         return np.stack([explained, np.where(profile.any(axis=0), peak, np.nan)])
 
     weights = bin_weights(bins, cells, (_BINS, expression.shape[0]))
-    return blocks.per_gene(expression, weights, finish)
+    return gene_averages.per_gene(expression, weights, finish)

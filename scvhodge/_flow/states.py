@@ -14,7 +14,7 @@ from scvhodge._arrays import safe_divide
 from scvhodge._errors import InputError
 from scvhodge._flow.surface import States
 from scvhodge._flow.transforms import Transform, roots
-from scvhodge._matrices import rows
+from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._types import Bools, Floats, Ints
 
@@ -56,7 +56,7 @@ class _Frame:
 
 def finite_genes(matrix: Matrix, sample: Ints) -> Bools:
     """Mark the genes that are finite in most of the sampled cells that have any finite gene."""
-    finite = np.isfinite(rows.read_cells(matrix, np.sort(sample)))
+    finite = np.isfinite(blocks.read_cells(matrix, np.sort(sample)))
     return np.asarray(2 * finite.sum(axis=0) > finite.any(axis=1).sum())
 
 
@@ -67,7 +67,7 @@ def read_states(layers: Layers, transform: Transform, sample: Ints, selected: Bo
     positions, velocities = np.empty((2, n, width), dtype=np.float32)
     n_missing, negative = np.empty(n, dtype=np.int32), np.empty(n, dtype=bool)
     matrices = [layers.expression, layers.velocity]
-    for cells, block in rows.map_cells(partial(_project, frame), matrices):
+    for cells, block in blocks.map_cells(partial(_project, frame), matrices):
         with np.errstate(over="ignore"):  # What overflows is infinite, and so left out later.
             positions[cells], velocities[cells], n_missing[cells], negative[cells] = block
     if frame.use_roots and negative[selected].any():
@@ -81,7 +81,7 @@ def read_states(layers: Layers, transform: Transform, sample: Ints, selected: Bo
 
 
 def _find_frame(layers: Layers, transform: Transform, sample: Ints) -> _Frame:
-    states = rows.read_cells(layers.expression, np.sort(sample), layers.genes)
+    states = blocks.read_cells(layers.expression, np.sort(sample), layers.genes)
     use_roots = transform == "sqrt" or (transform == "auto" and not (states < 0).any())
     if use_roots:
         roots(states, out=states)
@@ -110,7 +110,7 @@ def _project(
     frame: _Frame, expression: Matrix, velocity: Matrix
 ) -> tuple[Floats, Floats, Ints, Bools]:
     """Return a block's positions and velocities, its missing genes, and its negative cells."""
-    states, rates = (rows.real_block(block, frame.genes) for block in (expression, velocity))
+    states, rates = (blocks.real_block(block, frame.genes) for block in (expression, velocity))
     negative = np.fmin.reduce(states, axis=1) < 0
     with np.errstate(invalid="ignore", over="ignore"):
         if frame.use_roots:

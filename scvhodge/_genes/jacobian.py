@@ -10,7 +10,7 @@ import numpy as np
 from scvhodge._flow import surface
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.lattice import Lattice
-from scvhodge._matrices import blocks
+from scvhodge._matrices import gene_averages
 from scvhodge._matrices.averages import Averages, Matrix
 from scvhodge._types import Bools, Floats, Sparse
 
@@ -25,12 +25,15 @@ class Jacobian(Lattice):
 
 
 def gene_layers(
-    expression: Matrix, jacobian: Jacobian, fields: list[Floats], scale: blocks.Scale | None = None
+    expression: Matrix,
+    jacobian: Jacobian,
+    fields: list[Floats],
+    scale: gene_averages.Scale | None = None,
 ) -> list[Matrix]:
     """Return each field, given as vectors at the cells, in gene space."""
     spread = [jacobian.along(vectors).astype(np.float32) for vectors in fields]
     slopes = partial(_slopes, jacobian.slopes)
-    return blocks.per_cell(expression, jacobian.binning, slopes, spread, scale)
+    return gene_averages.per_cell(expression, jacobian.binning, slopes, spread, scale)
 
 
 def _slopes(slopes: Sparse, averages: Averages) -> Floats:

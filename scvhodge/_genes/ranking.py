@@ -9,7 +9,7 @@ from scipy import sparse
 from scvhodge._arrays import safe_divide
 from scvhodge._flow.flow import Flow
 from scvhodge._genes.jacobian import Jacobian
-from scvhodge._matrices import blocks
+from scvhodge._matrices import gene_averages
 from scvhodge._matrices.averages import Averages, Matrix
 from scvhodge._types import Bools, Floats, Sparse
 
@@ -47,7 +47,9 @@ def gene_change(
         n = max(np.count_nonzero(group), 1)
         forms.append((mine.T @ mine / n, rest.T @ rest / n, mine.sum(axis=0) / n))
     weights = sparse.vstack([jacobian.binning, sparse.csr_array(inside[None].astype(float))])
-    return Change(*blocks.per_gene(expression, weights, partial(_change, jacobian.slopes, forms)))
+    return Change(
+        *gene_averages.per_gene(expression, weights, partial(_change, jacobian.slopes, forms))
+    )
 
 
 def _time_for_a_bandwidth(flow: Flow, velocities: Floats, sampler: Sparse) -> float:
@@ -90,7 +92,7 @@ def fate_genes(expression: Matrix, probability: Floats, time: Floats) -> tuple[F
     weights = np.zeros((5, len(known)))
     weights[:4, known] = np.maximum([specific, -specific, on_the_way, -on_the_way], 0)
     weights[4] = known
-    contrast, change = blocks.per_gene(expression, sparse.csr_array(weights), _contrasts)
+    contrast, change = gene_averages.per_gene(expression, sparse.csr_array(weights), _contrasts)
     return contrast * safe_divide(np.maximum(specific, 0).mean(), specific.std()), change
 
 

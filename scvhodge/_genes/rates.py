@@ -5,7 +5,7 @@ import numpy as np
 from scvhodge._flow.states import Layers
 from scvhodge._flow.transforms import roots, shifted_roots
 from scvhodge._genes.jacobian import Jacobian, gene_layers
-from scvhodge._matrices import rows
+from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._types import REMAINDERS, Floats
 
@@ -21,19 +21,19 @@ def rate_layers(
         names, gene_layers(layers.expression, jacobian, vectors, scale), strict=True
     ):
         if use_roots:
-            layer = rows.revise(layer, _in_counts, layers.expression)
+            layer = blocks.revise(layer, _in_counts, layers.expression)
         if name in REMAINDERS:
-            layer = rows.revise(layer, _remainder, layers.velocity)
+            layer = blocks.revise(layer, _remainder, layers.velocity)
         results.append(layer)
     return results
 
 
 def _in_counts(rates: Floats, expression: Matrix) -> Floats:
     """Undo the roots by the chain rule. Where expression is unknown, the rate is zero."""
-    factors = 2 * roots(rows.real_block(expression))
+    factors = 2 * roots(blocks.real_block(expression))
     factors[~np.isfinite(factors)] = 0
     return np.asarray(rates * factors, dtype=np.float32)
 
 
 def _remainder(rates: Floats, velocity: Matrix) -> Floats:
-    return np.asarray(rows.real_block(velocity) - rates, dtype=np.float32)
+    return np.asarray(blocks.real_block(velocity) - rates, dtype=np.float32)

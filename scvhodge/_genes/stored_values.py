@@ -119,7 +119,7 @@ class GeneSource:
         values = np.empty((len(cells), len(names)))
         for raw in np.unique(in_raw):
             chosen = in_raw == raw
-            values[:, chosen] = blocks.columns(self._matrix(bool(raw)), cells, columns[chosen])
+            values[:, chosen] = blocks.read_cells(self._matrix(bool(raw)), cells, columns[chosen])
         return values
 
     def _matrix(self, raw: bool) -> Matrix:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from scvhodge._arrays import safe_divide
 from scvhodge._flow.states import Layers
-from scvhodge._matrices import rows
+from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._types import Bools, Floats, Ints
 
@@ -105,7 +105,7 @@ def _whole_places(points: Floats, inside: Bools, size: int) -> Ints:
 
 
 def _finite_rows(matrix: Matrix, cells: Ints, genes: Ints) -> Floats:
-    values = rows.read_cells(matrix, cells, genes)
+    values = blocks.read_cells(matrix, cells, genes)
     values[~np.isfinite(values)] = 0
     return values
 

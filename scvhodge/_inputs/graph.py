@@ -11,7 +11,7 @@ from scipy import sparse
 from scvhodge._arrays import safe_divide
 from scvhodge._inputs.arrays import as_flags, series
 from scvhodge._inputs.inputs import matrix_named
-from scvhodge._matrices import rows
+from scvhodge._matrices import blocks
 from scvhodge._matrices.lazy import is_lazy
 from scvhodge._types import Floats, Ints, Sparse
 
@@ -139,9 +139,9 @@ class Graph:
             if not len(others):
                 continue
             few = np.argsort(others)[:: len(others) // _LAYER_LINKS + 1]
-            own, rate = (rows.read_cells(m, cell[None], genes)[0] for m in (expression, velocity))
+            own, rate = (blocks.read_cells(m, cell[None], genes)[0] for m in (expression, velocity))
             finite = np.isfinite(rate)
-            steps = (rows.read_cells(expression, others[few], genes) - own)[:, finite]
+            steps = (blocks.read_cells(expression, others[few], genes) - own)[:, finite]
             if finite.any() and np.isfinite(steps).all():
                 stored += list(cosines[few])
                 plain += list(_correlations(steps, rate[finite]))

@@ -38,7 +38,7 @@ def read_score(adata: AnnData, expression: Matrix | None, name: object, argument
         if len(copies := np.flatnonzero(genes == name)):
             if len(copies) > 1:
                 logger.warning("%d genes are named %r, and are added up.", len(copies), name)
-            values = pd.DataFrame(blocks.columns(matrix, np.arange(adata.n_obs), copies))
+            values = pd.DataFrame(blocks.read_cells(matrix, np.arange(adata.n_obs), copies))
             return np.asarray(values.sum(axis=1, min_count=1), dtype=float)
 
     known = [*adata.obs.columns, *(gene for genes, _ in sources for gene in genes)]

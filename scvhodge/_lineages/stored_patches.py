@@ -8,7 +8,7 @@ from scvhodge._inputs.inputs import neighbour_graph
 from scvhodge._lineages.links import link
 from scvhodge._lineages.patches import Patches, gather
 from scvhodge._lineages.profiles import profiles
-from scvhodge._matrices import rows
+from scvhodge._matrices import blocks
 from scvhodge._results.result import Result
 from scvhodge._types import Bools, Floats, Ints, Sparse
 
@@ -33,7 +33,7 @@ def patch_profiles(result: Result, patches: Patches, links: Sparse) -> Floats | 
     if result.expression is None:
         return None
     cells = np.flatnonzero(result.inside)[patches.sample]
-    return profiles(patches, links, rows.in_memory(result.expression, cells))
+    return profiles(patches, links, blocks.in_memory(result.expression, cells))
 
 
 def cells_in_cycles(result: Result) -> Bools:

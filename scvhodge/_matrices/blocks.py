@@ -1,93 +1,32 @@
-"""Passes over a cells x genes matrix, block by block: dense, sparse, on disk or in Dask.
-
-Only this module and `rows` tell those kinds apart. A Dask array gives lazy results.
-"""
+"""Going through cells x genes matrices in blocks: dense, sparse, on disk or in Dask."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
+from scipy import sparse
 
-from scvhodge import _report
-from scvhodge._matrices.averages import (
-    Averages,
-    Matrix,
-    Sums,
-    add_sums,
-    block_sums,
-    by_cell,
-    finish_sums,
-    to_dense,
-)
-from scvhodge._matrices.lazy import chunk_slices, compute, is_lazy, lazy_averages, lazy_product
-from scvhodge._types import Floats, Ints, Sparse
+from scvhodge import _imports, _report
+from scvhodge._matrices.averages import Matrix
+from scvhodge._matrices.lazy import chunk_slices, compute, is_lazy
+from scvhodge._types import Floats, Ints
 
 T = TypeVar("T")
-#: A function that is applied to each entry of a block.
-Scale: TypeAlias = Callable[[Matrix], Matrix]
 
-#: The entries that are read at a time, which bounds memory, and those that fit in the cache.
-_BLOCK_ENTRIES, _CACHE_ENTRIES = 2**24, 2**16
+#: The entries of a block: few enough that the several steps on it stay in the cache.
+CACHE_ENTRIES = 2**16
+#: The blocks that are read at a time, since reading and handing work to a thread have a cost.
+_BATCH = 32
 #: These passes are bound by memory, so more threads than this would only hold more blocks.
 _THREADS = min(os.cpu_count() or 1, 4)
 
 
-def per_gene(matrix: Matrix, weights: Sparse, finish: Callable[[Averages], Floats]) -> Floats:
-    """Average each gene under rows of weights, and reduce that to figures on a last, gene axis."""
-    if is_lazy(matrix):
-        lazy, reads = lazy_averages(matrix, weights, finish, variance=True)
-        return np.concatenate(compute([block for _, block in lazy], reads), axis=-1)
-    return np.concatenate([b for _, b in _averages(matrix, weights, finish, variance=True)], -1)
-
-
-def per_cell(
-    matrix: Matrix,
-    weights: Sparse,
-    finish: Callable[[Averages], Floats],
-    spread: list[Sparse],
-    scale: Scale | None = None,
-) -> list[Matrix]:
-    """Return ``s @ finish(averages)`` for each `s` in `spread`, as float32 cells x genes.
-
-    All of `spread` have one pattern, in which a row is empty or has a fixed number of entries,
-    and rows that begin in the same column have the same columns. `scale` is applied to each block
-    before it is averaged.
-    """
-    if is_lazy(matrix):
-        scaled = matrix if scale is None else matrix.map_blocks(scale, dtype=float)
-        gene_blocks = lazy_averages(scaled, weights, finish, variance=False)[0]
-        return [lazy_product(s, gene_blocks, chunk_slices(matrix.chunks[0])) for s in spread]
-    outputs = [np.zeros(matrix.shape, dtype=np.float32) for _ in spread]
-    for genes, values in _averages(matrix, weights, finish, variance=False, scale=scale):
-        _multiply([(s, out[:, genes]) for s, out in zip(spread, outputs, strict=True)], values)
-    return outputs
-
-
-def _multiply(jobs: list[tuple[Sparse, Floats]], values: Floats) -> None:
-    """Set ``out = spread @ values``, as one dense product for rows that share columns."""
-    jobs = [(spread, out) for spread, out in jobs if spread.data.any()]
-    if not jobs:
-        return
-    pattern = jobs[0][0]
-    rows = np.flatnonzero(np.diff(pattern.indptr))
-    index = pattern.indices.reshape(len(rows), -1)
-    order = np.argsort(index[:, 0], kind="stable")
-    step = max(_CACHE_ENTRIES // values.shape[1], 1)
-    cuts = np.union1d(
-        np.flatnonzero(np.diff(index[order, 0])) + 1, np.arange(step, len(rows), step)
-    )
-    groups = np.split(order, cuts)
-
-    def fill(batch: slice) -> None:
-        for group in groups[batch]:
-            shared, cells = values[index[group[0]]], rows[group]
-            for spread, out in jobs:
-                out[cells] = spread.data.reshape(index.shape)[group] @ shared
-
-    batches = _even_slices(len(groups), values.shape[1] * len(rows) // len(groups))
-    list(in_threads(fill, batches, "Layers"))
+def slices(length: int, breadth: int, entries: int, times: int = 1) -> list[slice]:
+    """Cut `length` rows of some `breadth` into parts of `times` blocks of about `entries` each."""
+    step = times * max(entries // max(int(breadth), 1), 1)
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 
 
 def in_threads(work: Callable[[slice], T], steps: list[slice], label: str) -> Iterator[T]:
@@ -97,40 +36,96 @@ def in_threads(work: Callable[[slice], T], steps: list[slice], label: str) -> It
             yield from pool.map(work, steps[start : start + _THREADS])
 
 
-def columns(matrix: Matrix, cells: Ints, genes: Ints) -> Floats:
-    """Return a few genes of some cells as a dense array. `cells` must be ascending."""
-    if is_lazy(matrix):
-        return to_dense(compute([matrix[:, genes]], [])[0])[cells]
-    parts = []
-    for rows in _even_slices(*matrix.shape):
-        wanted = cells[slice(*np.searchsorted(cells, [rows.start, rows.stop]))]
-        parts.append(to_dense(matrix[rows][:, genes][wanted - rows.start]))
-    return np.concatenate(parts)
+def real_block(block: Matrix, genes: Ints | None = None) -> Floats:
+    """Return some genes of a block as a dense array of floats, which may share its memory."""
+    values = block.toarray() if sparse.issparse(block) else np.asarray(block)
+    if genes is not None and not np.array_equal(genes, np.arange(values.shape[1])):
+        values = values.take(genes, axis=1)
+    return np.asarray(values, dtype=np.result_type(values.dtype, np.float32))
 
 
-def _even_slices(length: int, breadth: int) -> list[slice]:
-    step = max(_BLOCK_ENTRIES // max(breadth, 1), 1)
-    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+def in_memory(matrix: Matrix, cells: Ints) -> Matrix:
+    """Return some cells' rows, dense or sparse as they are stored. `cells` must be ascending."""
+    block = matrix if len(cells) == matrix.shape[0] else matrix[cells]
+    block = compute([block], [])[0] if is_lazy(block) else block[:]
+    return sparse.csr_array(block) if sparse.issparse(block) else np.asarray(block)
 
 
-def _averages(
-    matrix: Matrix,
-    weights: Sparse,
-    finish: Callable[[Averages], Floats],
-    *,
-    variance: bool,
-    scale: Scale | None = None,
-) -> Iterator[tuple[slice, Floats]]:
-    """Yield each block of genes with its finished averages."""
-    weights, totals = by_cell(weights)
-    for genes in _even_slices(matrix.shape[1], weights.shape[0]):
-        total: Sums = (0, 0, 0)
-        steps = _even_slices(matrix.shape[0], genes.stop - genes.start)
+def read_cells(matrix: Matrix, cells: Ints, genes: Ints | None = None) -> Floats:
+    """Return a dense copy of some cells and genes, as floats. `cells` must be ascending."""
+    width = matrix.shape[1] if genes is None else len(genes)
+    is_by_gene = is_lazy(matrix) or getattr(matrix, "format", None) == "csc"
+    if genes is not None and (
+        is_by_gene or (sparse.issparse(matrix) and 2 * len(cells) > matrix.shape[0])
+    ):
+        matrix, genes = matrix[:, genes], None
+    if is_by_gene:
+        matrix, cells = in_memory(matrix, cells), np.arange(len(cells))
+    result = np.empty((len(cells), width), dtype=np.result_type(matrix.dtype, np.float32))
+    for part in slices(len(cells), matrix.shape[1], CACHE_ENTRIES, _BATCH):
+        first, last = cells[part][[0, -1]]
+        is_run = last - first + 1 == part.stop - part.start
+        result[part] = real_block(matrix[slice(first, last + 1) if is_run else cells[part]], genes)
+    return result
 
-        def read(cells: slice, genes: slice = genes) -> Sums:
-            block = matrix[cells, genes]
-            return block_sums(weights[:, cells], block if scale is None else scale(block), variance)
 
-        for part in in_threads(read, steps, "Reading expression"):
-            total = add_sums(total, part)
-        yield genes, finish_sums(total, totals, finish)
+def map_cells(work: Callable[..., T], matrices: Sequence[Matrix]) -> Iterator[tuple[slice, T]]:
+    """Yield blocks of cells in order, each with what `work` makes of their rows in the matrices."""
+    if any(map(is_lazy, matrices)):
+        aligned = _aligned(matrices, {1: -1})
+        delayed = _imports.load("dask").delayed
+        chunks = zip(*(matrix.to_delayed()[:, 0] for matrix in aligned), strict=True)
+        shared = delayed(work, traverse=False)
+        starts = [cells.start for cells in chunk_slices(aligned[0].chunks[0])]
+        tasks = [delayed(_in_blocks)(shared, *pair) for pair in zip(chunks, starts, strict=True)]
+        batches: Any = compute(tasks, [])
+    else:
+
+        def read(cells: slice) -> list[tuple[slice, T]]:
+            return _in_blocks(work, [matrix[cells] for matrix in matrices], cells.start)
+
+        steps = slices(matrices[0].shape[0], matrices[0].shape[1], CACHE_ENTRIES, _BATCH)
+        batches = in_threads(read, steps, "Reading velocities")
+    for batch in batches:
+        yield from batch
+
+
+def revise(layer: Matrix, work: Callable[..., Floats], other: Matrix) -> Matrix:
+    """Replace a dense layer of our own by ``work(layer, other)``, block by block.
+
+    A layer in memory changes in place, and a lazy one stays lazy.
+    """
+    if is_lazy(layer):
+        pair = _aligned([layer, other], {})
+        meta = np.zeros((0, 0), dtype=np.float32)
+        return _imports.load("dask.array").map_blocks(work, *pair, meta=meta)
+    if is_lazy(other):
+        parts = chunk_slices(other.chunks[0])
+        for cells in parts:
+            layer[cells] = work(layer[cells], other[cells].compute())
+        return layer
+    for cells, values in map_cells(work, [layer, other]):
+        layer[cells] = values
+    return layer
+
+
+def _in_blocks(
+    work: Callable[..., T], chunks: Sequence[Matrix], first: int
+) -> list[tuple[slice, T]]:
+    chunks = [sparse.csr_array(chunk) if sparse.issparse(chunk) else chunk for chunk in chunks]
+    return [
+        (slice(first + part.start, first + part.stop), work(*(chunk[part] for chunk in chunks)))
+        for part in slices(chunks[0].shape[0], chunks[0].shape[1], CACHE_ENTRIES)
+    ]
+
+
+def _aligned(matrices: Sequence[Matrix], changes: dict[int, int]) -> list[Matrix]:
+    """Return the matrices as Dask arrays, cut like the first lazy one but for `changes`."""
+    da = _imports.load("dask.array")
+    chunks = next(filter(is_lazy, matrices)).rechunk(changes).chunks
+    return [
+        matrix.rechunk(chunks)
+        if is_lazy(matrix)
+        else da.from_array(matrix, chunks, name=False, asarray=False)
+        for matrix in matrices
+    ]

@@ -9,7 +9,7 @@ from scipy import sparse
 import scvhodge as svh
 from groundtruth.gallery import turn
 from scvhodge import _imports
-from scvhodge._matrices import blocks
+from scvhodge._matrices import gene_averages
 from scvhodge._types import COMPONENTS
 
 
@@ -48,7 +48,7 @@ def test_scvelo_projects_a_layer_back_to_its_component(pancreas, name):
 def test_any_matrix_in_any_blocks_gives_the_same_layers(decomposed, convert, monkeypatch):
     expected = decomposed.layers["hodge_curly_gradient"]
     decomposed.layers["Ms"] = convert(decomposed.layers["Ms"])
-    monkeypatch.setattr(blocks, "_BLOCK_ENTRIES", 20_000)
+    monkeypatch.setattr(gene_averages, "_BLOCK_ENTRIES", 20_000)
     svh.tl.decompose(decomposed)
     np.testing.assert_allclose(decomposed.layers["hodge_curly_gradient"], expected, atol=1e-3)
 
