@@ -9,8 +9,8 @@ from anndata import AnnData
 
 from scvhodge._errors import InputError
 from scvhodge._flow.scale import MIN_CELLS
-from scvhodge._inputs.inputs import labels
-from scvhodge._inputs.projection import has_graph
+from scvhodge._inputs.labels import labels
+from scvhodge._inputs.scvelo import has_graph
 from scvhodge._report import logger, warn
 from scvhodge._results.result import Result
 from scvhodge._types import Bools, Ints

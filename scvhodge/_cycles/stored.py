@@ -6,7 +6,7 @@ import pandas as pd
 from scvhodge._checks import check_choice
 from scvhodge._cycles.embedding_search import Cycle, covers, find_candidates
 from scvhodge._cycles.phase import cycle_phase
-from scvhodge._inputs.inputs import neighbour_graph
+from scvhodge._inputs.neighbours import neighbour_graph
 from scvhodge._report import warn
 from scvhodge._results.result import Result
 from scvhodge._types import FIELDS, SUMS, Bools, Floats, Ints, Seed

@@ -14,9 +14,9 @@ from scvhodge._flow.states import SAMPLE, Reading, read_states
 from scvhodge._flow.transforms import Transform
 from scvhodge._genes.jacobian import Jacobian
 from scvhodge._genes.rates import rate_layers
-from scvhodge._inputs import inputs
 from scvhodge._inputs.embedding import find_coordinates
 from scvhodge._inputs.fingerprint import sample_cells
+from scvhodge._inputs.usable import in_range, moving_cells, placed_cells
 from scvhodge._inputs.velocity import Velocity, find_velocity
 from scvhodge._matrices.averages import Matrix
 from scvhodge._report import warn
@@ -35,7 +35,7 @@ def in_expression(
 ) -> Solved:
     """Decompose the velocity layer, with lengths measured in expression."""
     coordinates = find_coordinates(adata, request.basis, request.dims)
-    placed = inputs.placed_cells(coordinates.points, coordinates.points_key, request.selected)
+    placed = placed_cells(coordinates.points, coordinates.points_key, request.selected)
     sample = sample_cells(coordinates.points, placed, SAMPLE)
     n_dims = len(coordinates.dims)
     velocity = find_velocity(adata, request.vkey, request.xkey, mask_var, sample, n_dims)
@@ -76,8 +76,8 @@ def _complete_cells(velocity: Velocity, reading: Reading, placed: Bools) -> Bool
     """Mark the cells that have most genes and a finite state, and tell of gaps in the others."""
     n_genes, states = len(velocity.layers.genes), reading.states
     usable = placed & (2 * reading.n_missing < n_genes)
-    usable &= inputs.in_range(states.positions)
-    usable = inputs.moving_cells(states.velocities, f"layers[{velocity.velocity_name!r}]", usable)
+    usable &= in_range(states.positions)
+    usable = moving_cells(states.velocities, f"layers[{velocity.velocity_name!r}]", usable)
     if n_gaps := np.count_nonzero(reading.n_missing[usable]):
         warn(
             f"{n_gaps} cells have a NaN or infinite velocity or expression in some of the "

@@ -11,11 +11,11 @@ from scvhodge._matrices.averages import Matrix
 from scvhodge._results.budget import affordable
 from scvhodge._types import COMPONENTS, FIELDS, REMAINDERS, Space
 
-Layers: TypeAlias = Literal["auto"] | bool | Sequence[str]
+LayerChoice: TypeAlias = Literal["auto"] | bool | Sequence[str]
 
 
 def choose_layers(
-    layers: Layers, expression: Matrix | None, space: Space, advice: str, set_aside: int
+    layers: LayerChoice, expression: Matrix | None, space: Space, advice: str, set_aside: int
 ) -> list[str]:
     """Return the names of the fields that get a layer.
 

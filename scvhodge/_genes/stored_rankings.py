@@ -5,7 +5,7 @@ import pandas as pd
 
 from scvhodge._checks import check_choice
 from scvhodge._errors import InputError, MissingKeyError, StaleResultError
-from scvhodge._inputs.inputs import labels
+from scvhodge._inputs.labels import labels
 from scvhodge._lineages.stored_fates import fate_number, stored_fates
 from scvhodge._report import warn
 from scvhodge._results.result import Result

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._inputs.arrays import series
-from scvhodge._inputs.cell_values import label_text
-from scvhodge._inputs.inputs import find_expression
+from scvhodge._inputs.columns import series
+from scvhodge._inputs.expression import find_expression
+from scvhodge._inputs.labels import label_text
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._results.result import Result

@@ -12,6 +12,7 @@ from scvhodge._inputs import projection
 from scvhodge._inputs.arrays import numeric_columns
 from scvhodge._inputs.arrow_marks import Match, mark_arrows, match_arrows
 from scvhodge._inputs.graph import Graph, find_graph
+from scvhodge._inputs.scvelo import scvelo_params, scvelo_would_project
 from scvhodge._report import logger, warn
 from scvhodge._results import keys
 from scvhodge._results.formats import is_record
@@ -100,9 +101,7 @@ class ArrowFinder:
             if agreement.size and np.mean(agreement > _EXACT) > 0.99:
                 self._check_layer(graph)
                 return Arrows(values, graph, self._marks()[0])
-            if agreement.size and projection.scvelo_would_project(
-                self.adata, self.vkey, self.basis
-            ):
+            if agreement.size and scvelo_would_project(self.adata, self.vkey, self.basis):
                 if projection.has_scvelos_scale(points, arrows):
                     return self._replace(graph, arrows)
                 doubt = "are not from the present velocity graph, and may be older than it"
@@ -143,7 +142,7 @@ class ArrowFinder:
 
     def _layer_is_newer(self) -> bool:
         """Read scVelo's parameters, which its `velocity` starts anew and later steps add to."""
-        params = projection.scvelo_params(self.adata, self.vkey)
+        params = scvelo_params(self.adata, self.vkey)
         return "mode" in params and not {"n_recurse_neighbors", "embeddings"} & set(params)
 
     def _check_layer(self, graph: Graph) -> None:

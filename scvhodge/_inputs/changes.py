@@ -8,8 +8,8 @@ from anndata import AnnData
 
 from scvhodge._flow.states import Layers
 from scvhodge._inputs import fingerprint
+from scvhodge._inputs.expression import matrix_named
 from scvhodge._inputs.graph import Graph, find_graph
-from scvhodge._inputs.inputs import matrix_named
 from scvhodge._matrices.lazy import is_lazy
 from scvhodge._types import Bools, Floats
 

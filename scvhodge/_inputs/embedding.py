@@ -12,7 +12,7 @@ from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._inputs.alternatives import bare, drawable_embeddings, other_velocities
 from scvhodge._inputs.arrays import numeric_columns
 from scvhodge._inputs.arrows import ArrowFinder, Arrows
-from scvhodge._inputs.projection import has_graph
+from scvhodge._inputs.scvelo import has_graph
 from scvhodge._inputs.velocity import velocity_layer_name
 from scvhodge._report import logger, warn
 from scvhodge._results.ownership import own_arrays

@@ -9,8 +9,8 @@ from anndata import AnnData
 from scipy import sparse
 
 from scvhodge._arrays import safe_divide
-from scvhodge._inputs.arrays import as_flags, series
-from scvhodge._inputs.inputs import matrix_named
+from scvhodge._inputs.columns import as_flags, series
+from scvhodge._inputs.expression import matrix_named
 from scvhodge._matrices import blocks
 from scvhodge._matrices.lazy import is_lazy
 from scvhodge._types import Floats, Ints, Sparse

@@ -2,7 +2,7 @@
 
 from anndata import AnnData
 
-from scvhodge._inputs.inputs import expression_name, matrix_named, matrix_names
+from scvhodge._inputs.expression import expression_name, matrix_named, matrix_names
 from scvhodge._inputs.velocity import velocity_layer_name
 from scvhodge._matrices.kinetics import Kinetics
 

@@ -12,6 +12,7 @@ from scvhodge._inputs import changes
 from scvhodge._inputs.arrow_marks import mark_arrows
 from scvhodge._inputs.fingerprint import checksum
 from scvhodge._inputs.graph import Graph
+from scvhodge._inputs.scvelo import finished_embeddings, scvelo_params
 from scvhodge._results import keys
 from scvhodge._results.ownership import Entry
 from scvhodge._types import Floats
@@ -19,11 +20,6 @@ from scvhodge._types import Floats
 #: The heights over widths of the axes on which scVelo may have scaled its arrows. Those of
 #: Matplotlib's, scanpy's and scVelo's default figures are 0.75, 1 and 0.66.
 _ASPECTS = (0.6, 1.1)
-
-
-def has_graph(adata: AnnData, vkey: str) -> bool:
-    """Tell whether `scvelo.tl.velocity_graph` has run."""
-    return f"{vkey}_graph" in adata.uns or f"{vkey}_graph" in adata.obsp
 
 
 def project_velocity(adata: AnnData, graph: Graph, points: Floats) -> Floats:
@@ -68,7 +64,7 @@ def projection_entries(
         ("uns", keys.PROJECTIONS): {**adata.uns.get(keys.PROJECTIONS, {}), vectors_key: note},
     }
     params = scvelo_params(adata, graph.vkey)
-    if basis in (listed := _listed(params)):
+    if basis in (listed := finished_embeddings(params)):
         rest = {name: value for name, value in params.items() if name != "embeddings"}
         if others := [name for name in listed if name != basis]:
             rest["embeddings"] = others
@@ -81,21 +77,6 @@ def layer_has_changed(adata: AnnData, note: Mapping[str, Any], vkey: str, points
     every = np.ones(len(points), dtype=bool)
     same_cells = checksum(every, points) == note.get("points_checksum")
     return same_cells and changes.layer_has_changed(adata, note, vkey, points, every)
-
-
-def scvelo_params(adata: AnnData, vkey: str) -> Mapping[str, Any]:
-    """Return scVelo's record of a velocity, which is empty if there is none."""
-    params = adata.uns.get(f"{vkey}_params")
-    return params if isinstance(params, Mapping) else {}
-
-
-def scvelo_would_project(adata: AnnData, vkey: str, basis: str) -> bool:
-    """Tell whether scVelo counts its arrows on an embedding as out of date."""
-    return f"{vkey}_params" in adata.uns and basis not in _listed(scvelo_params(adata, vkey))
-
-
-def _listed(params: Mapping[str, Any]) -> list[str]:
-    return [str(name) for name in np.ravel(np.asarray(params.get("embeddings", [])))]
 
 
 def has_scvelos_scale(points: Floats, arrows: Floats) -> bool:

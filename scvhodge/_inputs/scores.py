@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._inputs.arrays import series
+from scvhodge._inputs.columns import series
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._report import logger

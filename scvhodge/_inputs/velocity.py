@@ -9,8 +9,8 @@ from anndata import AnnData
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._flow.states import Layers, finite_genes
 from scvhodge._inputs.alternatives import other_velocities
-from scvhodge._inputs.arrays import as_flags, series
-from scvhodge._inputs.inputs import expression_name, in_order, matrix_named, raw_advice
+from scvhodge._inputs.columns import as_flags, in_order, series
+from scvhodge._inputs.expression import expression_name, matrix_named, raw_advice
 from scvhodge._report import logger, warn
 from scvhodge._types import Bools, Ints
 

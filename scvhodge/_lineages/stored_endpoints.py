@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from scvhodge._inputs.fingerprint import checksum
-from scvhodge._inputs.inputs import labels
+from scvhodge._inputs.labels import labels
 from scvhodge._results.result import Result
 from scvhodge._results.writing import to_table
 from scvhodge._types import Ints

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from scvhodge._cycles.stored import detect_cycles
-from scvhodge._inputs.inputs import neighbour_graph
+from scvhodge._inputs.neighbours import neighbour_graph
 from scvhodge._lineages.links import link
 from scvhodge._lineages.patches import Patches, gather
 from scvhodge._lineages.profiles import profiles

@@ -8,7 +8,8 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._inputs.inputs import labels, obs_column
+from scvhodge._inputs.columns import obs_column
+from scvhodge._inputs.labels import labels
 from scvhodge._results.result import Result
 from scvhodge._types import Bools
 

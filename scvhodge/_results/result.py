@@ -14,16 +14,12 @@ from scvhodge._flow.settings import Settings
 from scvhodge._flow.states import SAMPLE, Layers, read_states
 from scvhodge._flow.surface import States
 from scvhodge._inputs import changes
-from scvhodge._inputs.arrays import as_flags, numeric_columns, series
+from scvhodge._inputs.adata import check_adata
+from scvhodge._inputs.arrays import numeric_columns
+from scvhodge._inputs.columns import as_flags, series
+from scvhodge._inputs.expression import find_expression, matrix_named, matrix_names, raw_advice
 from scvhodge._inputs.fingerprint import checksum, sample_cells
-from scvhodge._inputs.inputs import (
-    check_adata,
-    find_expression,
-    in_range,
-    matrix_named,
-    matrix_names,
-    raw_advice,
-)
+from scvhodge._inputs.usable import in_range
 from scvhodge._matrices.averages import Matrix
 from scvhodge._report import warn
 from scvhodge._results import keys

@@ -10,7 +10,7 @@ import pandas as pd
 from anndata import AnnData, ImplicitModificationWarning
 
 from scvhodge._errors import InputError
-from scvhodge._inputs.arrays import series
+from scvhodge._inputs.columns import series
 from scvhodge._results import keys
 from scvhodge._results.budget import check_copy
 from scvhodge._results.formats import is_record, migrated

@@ -10,7 +10,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from scvhodge._errors import InputError
-from scvhodge._inputs.cell_values import as_labels
+from scvhodge._inputs.labels import as_labels
 from scvhodge._lineages.stored_fates import fate_number, stored_fates
 from scvhodge._results.result import Result
 from scvhodge._types import Floats

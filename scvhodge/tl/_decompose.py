@@ -13,7 +13,7 @@ from scvhodge._checks import check_choice
 from scvhodge._decomposition import notices
 from scvhodge._decomposition.embedding_space import in_embedding
 from scvhodge._decomposition.expression_space import in_expression
-from scvhodge._decomposition.layers import Layers, choose_layers
+from scvhodge._decomposition.layers import LayerChoice, choose_layers
 from scvhodge._decomposition.spaces import Request
 from scvhodge._decomposition.status import cell_status, status_column
 from scvhodge._errors import InputError
@@ -21,8 +21,11 @@ from scvhodge._flow.fit import Fit, read_fields
 from scvhodge._flow.settings import Settings
 from scvhodge._flow.transforms import TRANSFORMS, Transform
 from scvhodge._genes.jacobian import Jacobian
-from scvhodge._inputs import inputs
+from scvhodge._inputs.adata import check_adata
+from scvhodge._inputs.cells import selected_cells
 from scvhodge._inputs.embedding import check_names
+from scvhodge._inputs.expression import find_expression, raw_advice
+from scvhodge._inputs.neighbours import neighbour_graph
 from scvhodge._lineages.ordering import Ordering, order_cells
 from scvhodge._report import warn
 from scvhodge._results import keys
@@ -47,7 +50,7 @@ def decompose(
     bandwidth: float | None = None,
     coverage: float = 0.99,
     resolution: int | None = None,
-    layers: Layers = "auto",
+    layers: LayerChoice = "auto",
     xkey: str | None = None,
     method: Method = "galerkin",
     key_added: str = "hodge",
@@ -146,14 +149,14 @@ def decompose(
     >>> adata.uns["hodge"]["betti"]  # One piece, with one hole.
     [1, 1]
     """
-    inputs.check_adata(adata)
+    check_adata(adata)
     check_writable(adata, key_added, copy=copy)
     settings = Settings(bandwidth, coverage, resolution, method)
     _check_space(space, mask_var, transform)
     check_names(basis, vkey)
-    expression, copied = inputs.find_expression(adata, xkey), check_copy(adata) if copy else 0
-    layer_names = choose_layers(layers, expression, space, inputs.raw_advice(adata), copied)
-    request = Request(basis, vkey, dims, xkey, inputs.selected_cells(adata, mask_obs))
+    expression, copied = find_expression(adata, xkey), check_copy(adata) if copy else 0
+    layer_names = choose_layers(layers, expression, space, raw_advice(adata), copied)
+    request = Request(basis, vkey, dims, xkey, selected_cells(adata, mask_obs))
 
     if space == "expression":
         with one_blas_thread():
@@ -162,7 +165,7 @@ def decompose(
         solved = in_embedding(adata, request, settings)
     fit, coordinates = solved.fit, solved.coordinates
     flow, inside, points = fit.flow, fit.inside, coordinates.only(solved.usable)
-    graph = inputs.neighbour_graph(adata) if flow.betti[0] > 1 else None
+    graph = neighbour_graph(adata) if flow.betti[0] > 1 else None
     ordering = order_cells(flow, fit.sampler, graph, fit.states)
     on_grid = {name: flow.field(name) for name in FIELDS}
     on_grid["divergence"], on_grid["curl"] = flow.divergence_and_curl()

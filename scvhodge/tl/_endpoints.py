@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._checks import check_integer
-from scvhodge._inputs.inputs import labels
+from scvhodge._inputs.labels import labels
 from scvhodge._lineages.endpoints import Endpoint, find_endpoints
 from scvhodge._lineages.stored_endpoints import EVIDENCE, endpoints_section
 from scvhodge._lineages.stored_fates import drop_fates, fates_fit

@@ -10,7 +10,7 @@ from scvhodge._cycles.phase import periodicity
 from scvhodge._cycles.stored import is_cyclic, main_cycle, phases
 from scvhodge._genes.ranking import fate_genes, gene_change
 from scvhodge._genes.stored_rankings import check_fate_options, fate_ranking_name
-from scvhodge._inputs.inputs import labels
+from scvhodge._inputs.labels import labels
 from scvhodge._lineages.stored_fates import fate_number, stored_fates
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update, to_table

@@ -10,7 +10,7 @@ from scvhodge._checks import check_integer
 from scvhodge._cycles.stored import detect_cycles
 from scvhodge._errors import InputError
 from scvhodge._flow.scale import MIN_CELLS
-from scvhodge._inputs.inputs import neighbour_graph
+from scvhodge._inputs.neighbours import neighbour_graph
 from scvhodge._report import progress
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update, to_table

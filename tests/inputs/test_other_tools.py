@@ -9,7 +9,8 @@ import pytest
 from histories import SPACES, V, with_arrows
 
 import scvhodge as svh
-from scvhodge._inputs import inputs
+from scvhodge._inputs.cells import selected_cells
+from scvhodge._inputs.labels import labels
 
 COLUMNS = {
     "bytes": (np.array([b"a", "β".encode(), b"a"]), ["a", "β", "a"]),
@@ -26,7 +27,7 @@ COLUMNS = {
 def test_labels_of_any_type(kind):
     adata = with_arrows()[:3].copy()
     adata.obs["label"], expected = COLUMNS[kind]
-    found = inputs.labels(adata, "label", "groupby")
+    found = labels(adata, "label", "groupby")
     assert [None if pd.isna(label) else label for label in found] == expected
 
 
@@ -45,9 +46,9 @@ def test_masks_of_any_type(mask):
     adata = with_arrows()[:3].copy()
     adata.obs["keep"] = mask
     for given in ("keep", mask, adata.obs["keep"][::-1]):
-        assert inputs.selected_cells(adata, given).tolist() == [True, False, False]
+        assert selected_cells(adata, given).tolist() == [True, False, False]
     with pytest.raises(svh.InputError, match="one boolean for each"):
-        inputs.selected_cells(adata, [0, 1, 2])
+        selected_cells(adata, [0, 1, 2])
 
 
 @pytest.mark.parametrize("space", SPACES)

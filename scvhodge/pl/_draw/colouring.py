@@ -11,14 +11,8 @@ from matplotlib.cm import ScalarMappable
 from scvhodge import _report
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._genes.stored_values import GeneSource
-from scvhodge._inputs.cell_values import (
-    as_labels,
-    for_each_cell,
-    is_for_cells,
-    label_text,
-    stored_colours,
-)
-from scvhodge._inputs.inputs import obs_column
+from scvhodge._inputs.columns import for_each_cell, is_for_cells, obs_column
+from scvhodge._inputs.labels import as_labels, label_text, stored_colours
 from scvhodge._results.result import Result
 from scvhodge._types import Bools, Floats, Ints
 from scvhodge.pl._draw import colours

@@ -1,4 +1,4 @@
-"""What can colour cells: labels of any type, values given beside the AnnData, stored colours."""
+"""Labels of any type, and their stored colours."""
 
 import re
 from collections.abc import Mapping
@@ -9,8 +9,23 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._errors import InputError
+from scvhodge._inputs.columns import obs_column
 from scvhodge._results import keys
 from scvhodge._types import Ints
+
+
+def labels(adata: AnnData, name: str, argument: str) -> pd.Categorical:
+    """Return a column of `obs` as categories named by strings, without unused ones."""
+    column = obs_column(adata, name, argument)
+    if column.dtype.kind == "f" and (column.dropna() % 1 != 0).any():
+        raise InputError(
+            f"`obs[{name!r}]` holds measurements, but `{argument}` needs labels. "
+            "Bin it first, for instance with `pandas.cut`."
+        )
+    values = pd.Categorical(column).remove_unused_categories()
+    names = [label_text(c) if isinstance(c, bytes) else str(c) for c in values.categories]
+    # Labels of different types, such as 1 and "1" after a join, can have one name.
+    return renamed_codes(values.codes, names, list(dict.fromkeys(names)))
 
 
 def label_text(label: Any) -> str:
@@ -49,40 +64,6 @@ def _natural_key(name: str) -> tuple[list[str | int], str]:
     """Sort "c2" before "c10", as scanpy does when it makes categories of strings."""
     parts = re.split(r"(\d+)", name)
     return [int(part) if number % 2 else part for number, part in enumerate(parts)], name
-
-
-def is_for_cells(adata: AnnData, values: Any) -> bool:
-    """Tell whether a sequence has an entry for each cell, by its length or by its index."""
-    if len(values) == adata.n_obs:
-        return True
-    return isinstance(values, pd.Series) and bool(adata.obs_names.isin(values.index).any())
-
-
-def for_each_cell(adata: AnnData, values: Any, argument: str) -> pd.Series:
-    """Return values in the order of the cells. A Series is matched to them by name."""
-    if isinstance(values, pd.Series) and not _is_in_order(adata, values.index):
-        if not (values.index.is_unique and adata.obs_names.isin(values.index).all()):
-            raise InputError(
-                f"`{argument}` is a Series whose index does not name every cell once. "
-                "Reindex it by `adata.obs_names`, or pass its `.to_numpy()` if it is in order."
-            )
-        values = values.loc[adata.obs_names]
-    if not isinstance(values, pd.Series | pd.api.extensions.ExtensionArray | list):
-        values = np.asarray(values.toarray() if hasattr(values, "toarray") else values)
-        if values.shape[1:] == (1,):  # One gene, as slicing an AnnData gives it.
-            values = values[:, 0]
-        if values.dtype.kind == "S":
-            values = values.astype(object)
-    if np.shape(values) != (adata.n_obs,):
-        raise InputError(
-            f"`{argument}` has shape {np.shape(values)}. "
-            f"Pass one value for each of the {adata.n_obs:,} cells."
-        )
-    return pd.Series(values).reset_index(drop=True)
-
-
-def _is_in_order(adata: AnnData, index: pd.Index) -> bool:
-    return bool(index.equals(adata.obs_names) or index.equals(pd.RangeIndex(adata.n_obs)))
 
 
 def stored_colours(adata: AnnData, column: str) -> dict[str, Any] | list[Any]:

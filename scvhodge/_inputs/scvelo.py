@@ -1,0 +1,30 @@
+"""What scVelo records of a velocity."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+
+
+def has_graph(adata: AnnData, vkey: str) -> bool:
+    """Tell whether `scvelo.tl.velocity_graph` has run."""
+    return f"{vkey}_graph" in adata.uns or f"{vkey}_graph" in adata.obsp
+
+
+def scvelo_params(adata: AnnData, vkey: str) -> Mapping[str, Any]:
+    """Return scVelo's record of a velocity, which is empty if there is none."""
+    params = adata.uns.get(f"{vkey}_params")
+    return params if isinstance(params, Mapping) else {}
+
+
+def scvelo_would_project(adata: AnnData, vkey: str, basis: str) -> bool:
+    """Tell whether scVelo counts its arrows on an embedding as out of date."""
+    return f"{vkey}_params" in adata.uns and basis not in finished_embeddings(
+        scvelo_params(adata, vkey)
+    )
+
+
+def finished_embeddings(params: Mapping[str, Any]) -> list[str]:
+    """List the embeddings on which scVelo takes its arrows to be up to date."""
+    return [str(name) for name in np.ravel(np.asarray(params.get("embeddings", [])))]
