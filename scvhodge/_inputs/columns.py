@@ -9,7 +9,9 @@ from anndata import AnnData
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._types import Bools
 
-_FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
+_TRUE, _FALSE = ("true", "1", "1.0"), ("false", "0", "0.0")
+#: What files, R and `astype(str)` make of a missing value, in lower case.
+BLANKS = ("", "nan", "na", "n/a", "<na>", "none", "null")
 
 
 def series(column: Any) -> pd.Series:
@@ -19,6 +21,15 @@ def series(column: Any) -> pd.Series:
     return column.reset_index(drop=True)
 
 
+def label_text(label: Any) -> str:
+    """Name a label as a person would: bytes decoded, and 2.0 as 2."""
+    if isinstance(label, bytes):
+        return label.decode(errors="replace")
+    if isinstance(label, float | np.floating) and float(label).is_integer():
+        return str(int(label))
+    return str(label)
+
+
 def as_flags(column: pd.Series) -> Bools | None:
     """Read booleans of any type, with a missing one as False. Return None if they are none.
 
@@ -26,30 +37,11 @@ def as_flags(column: pd.Series) -> Bools | None:
     """
     if column.dtype == bool:
         return np.asarray(column)
-    codes, values = pd.factorize(column.to_numpy(dtype=object))
-    words = [(v.decode(errors="replace") if isinstance(v, bytes) else str(v)) for v in values]
-    flags = [_FLAGS.get(word.lower()) for word in words]
-    return None if None in flags else np.array([*flags, False])[codes]
-
-
-def obs_column(adata: AnnData, name: str, argument: str) -> pd.Series:
-    """Return the column of `obs` that an argument names."""
-    if not isinstance(name, str) or name not in adata.obs.columns:
-        raise MissingKeyError(
-            f"`{argument}` is {name!r}, which is not a column of `adata.obs`. "
-            f"Use one of: {', '.join(map(str, adata.obs.columns)) or '(there are none)'}."
-        )
-    return series(adata.obs[name])
-
-
-def in_order(given: Any, names: pd.Index) -> Any:
-    """Put a Series that is indexed by these names in their order. Leave anything else as it is."""
-    if not isinstance(given, pd.Series) or given.index.dtype.kind in "iu":
-        return given
-    is_reordered = len(given) == len(names) and not given.index.equals(names)
-    if is_reordered and names.is_unique and names.isin(given.index).all():
-        return given.loc[names]
-    return given
+    codes, values = pd.factorize(column)
+    words = [label_text(value).strip().lower() for value in values]
+    if not set(words) <= {*_TRUE, *_FALSE, *BLANKS}:
+        return None
+    return np.array([*(word in _TRUE for word in words), False])[codes]
 
 
 def is_for_cells(adata: AnnData, values: Any) -> bool:
@@ -60,27 +52,68 @@ def is_for_cells(adata: AnnData, values: Any) -> bool:
 
 
 def for_each_cell(adata: AnnData, values: Any, argument: str) -> pd.Series:
-    """Return values in the order of the cells. A Series is matched to them by name."""
-    if isinstance(values, pd.Series) and not _is_in_order(adata, values.index):
-        if not (values.index.is_unique and adata.obs_names.isin(values.index).all()):
-            raise InputError(
-                f"`{argument}` is a Series whose index does not name every cell once. "
-                "Reindex it by `adata.obs_names`, or pass its `.to_numpy()` if it is in order."
-            )
-        values = values.loc[adata.obs_names]
-    if not isinstance(values, pd.Series | pd.api.extensions.ExtensionArray | list):
-        values = np.asarray(values.toarray() if hasattr(values, "toarray") else values)
-        if values.shape[1:] == (1,):  # One gene, as slicing an AnnData gives it.
-            values = values[:, 0]
-        if values.dtype.kind == "S":
-            values = values.astype(object)
-    if np.shape(values) != (adata.n_obs,):
+    """Return one value for each cell, in their order."""
+    found = in_order(values, adata.obs_names, f"`{argument}`", "cell")
+    if found is None or len(found) != adata.n_obs:
         raise InputError(
             f"`{argument}` has shape {np.shape(values)}. "
             f"Pass one value for each of the {adata.n_obs:,} cells."
         )
-    return pd.Series(values).reset_index(drop=True)
+    return found
 
 
-def _is_in_order(adata: AnnData, index: pd.Index) -> bool:
-    return bool(index.equals(adata.obs_names) or index.equals(pd.RangeIndex(adata.n_obs)))
+def in_order(
+    values: Any, names: pd.Index, what: str, noun: str, *, gaps_ok: bool = False
+) -> pd.Series | None:
+    """Return values indexed by position, or None if they have several dimensions.
+
+    A Series that is indexed by name is matched to `names`. It may name more than those, or with
+    `gaps_ok`, only some of them.
+    """
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if isinstance(values, pd.Series):
+        return _matched(values, names, what, noun, gaps_ok).reset_index(drop=True)
+    if isinstance(values, set | frozenset):
+        values = list(values)
+    if not isinstance(values, pd.Index | pd.api.extensions.ExtensionArray | list):
+        values = np.atleast_1d(values.toarray() if hasattr(values, "toarray") else values)
+        if values.shape[1:] == (1,):  # One gene, as slicing an AnnData gives it.
+            values = values[:, 0]
+        if values.dtype.kind == "S":
+            values = values.astype(object)
+    return pd.Series(values) if np.ndim(values) == 1 else None
+
+
+def _matched(values: pd.Series, names: pd.Index, what: str, noun: str, gaps_ok: bool) -> pd.Series:
+    index = values.index
+    if index.equals(names) or index.equals(pd.RangeIndex(len(names))):
+        return values
+    if index.dtype.kind in "iu" and len(index) == len(names):
+        return values  # Numbers, as a table read from a file has them, name nothing.
+    if index.is_unique and names.isin(index).all():
+        return values.loc[names]
+    if gaps_ok and index.is_unique and names.is_unique and index.isin(names).all():
+        return values.astype("category").reindex(names)
+    raise InputError(
+        f"{what} is a Series whose index does not name every {noun} once: "
+        f"{np.count_nonzero(names.isin(index))} of the {len(names)} {noun}s are in it. Reindex it by "
+        f"`adata.{'obs' if noun == 'cell' else 'var'}_names`, or pass its `.to_numpy()` if it is "
+        "in order."
+    )
+
+
+def obs_column(adata: AnnData, name: str, argument: str) -> pd.Series:
+    """Return the column of `obs` that an argument names."""
+    return named_column(adata, "obs", name, argument)
+
+
+def named_column(adata: AnnData, slot: str, name: str, argument: str) -> pd.Series:
+    """Return the column of `obs` or `var` that an argument names."""
+    frame = getattr(adata, slot)
+    if not isinstance(name, str) or name not in frame.columns:
+        raise MissingKeyError(
+            f"`{argument}` is {name!r}, which is not a column of `adata.{slot}`. "
+            f"Use one of: {', '.join(map(str, frame.columns)) or '(there are none)'}."
+        )
+    return series(frame[name])

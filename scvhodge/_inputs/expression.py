@@ -19,6 +19,16 @@ def find_expression(adata: AnnData, xkey: str | None) -> Matrix | None:
     return None if name is None else matrix_named(adata, name)
 
 
+def require_expression(adata: AnnData, xkey: str | None) -> Matrix:
+    """Return the expression, or say how to provide it."""
+    if (expression := find_expression(adata, xkey)) is None:
+        raise MissingKeyError(
+            "Genes need expression, and there is none in `Ms`, `M_s`, `spliced` or `X`. "
+            "Add it, or run `scvhodge.tl.decompose` again with `xkey`." + raw_advice(adata)
+        )
+    return expression
+
+
 def expression_name(adata: AnnData, xkey: str | None) -> str | None:
     """Return the name of the expression: `xkey`, or else the first of the usual ones, or None."""
     available = matrix_names(adata)

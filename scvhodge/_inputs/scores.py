@@ -3,25 +3,23 @@
 from difflib import get_close_matches
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._inputs.columns import series
-from scvhodge._matrices import blocks
-from scvhodge._matrices.averages import Matrix
-from scvhodge._report import logger
+from scvhodge._inputs.genes import GeneSource
 from scvhodge._types import Floats
 
 #: The columns that `scanpy.tl.score_genes_cell_cycle` writes, and those that Seurat does.
 _STAGE_SCORES = (("S_score", "G2M_score"), ("S.Score", "G2M.Score"))
 
 
-def read_score(adata: AnnData, expression: Matrix | None, name: object, argument: str) -> Floats:
+def read_score(genes: GeneSource, name: object, argument: str) -> Floats:
     """Return a column of `obs`, or else a gene's expression, or else the gene in `adata.raw`.
 
     Where several genes have the name, they are added up.
     """
+    adata = genes.adata
     if not isinstance(name, str):
         raise InputError(f"`{argument}` is {name!r}. Name a column of `adata.obs`, or a gene.")
     if name in adata.obs.columns:
@@ -31,17 +29,10 @@ def read_score(adata: AnnData, expression: Matrix | None, name: object, argument
                 f"pass the name of a column that holds `obs[{name!r}] == label`."
             )
         return score
-    sources = [] if expression is None else [(adata.var_names, expression)]
-    if adata.raw is not None:
-        sources.append((adata.raw.var_names, adata.raw.X))
-    for genes, matrix in sources:
-        if len(copies := np.flatnonzero(genes == name)):
-            if len(copies) > 1:
-                logger.warning("%d genes are named %r, and are added up.", len(copies), name)
-            values = pd.DataFrame(blocks.read_cells(matrix, np.arange(adata.n_obs), copies))
-            return np.asarray(values.sum(axis=1, min_count=1), dtype=float)
+    if name in genes:
+        return genes.total(name)
 
-    known = [*adata.obs.columns, *(gene for genes, _ in sources for gene in genes)]
+    known = [*adata.obs.columns, *genes.names]
     by_lower_case = {str(other).lower(): str(other) for other in known}
     close = [by_lower_case[match] for match in get_close_matches(name.lower(), by_lower_case)]
     raise MissingKeyError(

@@ -9,8 +9,8 @@ from anndata import AnnData
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._flow.states import Layers, finite_genes
 from scvhodge._inputs.alternatives import other_velocities
-from scvhodge._inputs.columns import as_flags, in_order, series
 from scvhodge._inputs.expression import expression_name, matrix_named, raw_advice
+from scvhodge._inputs.subsets import read_mask
 from scvhodge._report import logger, warn
 from scvhodge._types import Bools, Ints
 
@@ -74,24 +74,7 @@ def find_velocity(
 
 def _wanted_genes(adata: AnnData, vkey: str, mask_var: Any) -> tuple[Bools, str]:
     """Return the genes that were asked for, and a description of who asked."""
-    if mask_var is None:
-        if f"{vkey}_genes" not in adata.var.columns:
-            return np.ones(adata.n_vars, dtype=bool), "`adata`"
+    if mask_var is None and f"{vkey}_genes" in adata.var.columns:
         mask_var = f"{vkey}_genes"
-    source = "`mask_var`"
-    if isinstance(mask_var, str):
-        if mask_var not in adata.var.columns:
-            raise MissingKeyError(
-                f"`mask_var` is {mask_var!r}, which is not a column of `adata.var`. "
-                f"Use one of: {', '.join(map(str, adata.var.columns)) or '(there are none)'}."
-            )
-        source, column = f"`var[{mask_var!r}]`", series(adata.var[mask_var])
-        flags = as_flags(column)
-        mask_var = column if flags is None else flags
-    mask = np.asarray(in_order(mask_var, adata.var_names))
-    if mask.dtype != bool or mask.shape != (adata.n_vars,):
-        raise InputError(
-            f"{source} has dtype {mask.dtype} and shape {mask.shape}. Pass as `mask_var` one "
-            f"boolean for each of the {adata.n_vars} genes, or the name of such a column in `var`."
-        )
-    return mask, source
+    source = f"`var[{mask_var!r}]`" if isinstance(mask_var, str) else "`mask_var`"
+    return read_mask(adata, "var", mask_var), "`adata`" if mask_var is None else source

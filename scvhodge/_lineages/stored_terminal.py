@@ -10,8 +10,8 @@ from anndata import AnnData
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._inputs.columns import obs_column
 from scvhodge._inputs.labels import labels
+from scvhodge._inputs.subsets import marked
 from scvhodge._results.result import Result
-from scvhodge._types import Bools
 
 
 def given_ends(result: Result, terminal: Any) -> tuple[pd.Categorical, str]:
@@ -36,12 +36,12 @@ def given_ends(result: Result, terminal: Any) -> tuple[pd.Categorical, str]:
         raise InputError(f"`terminal` repeats a name among {names}. Give each end its own.")
     codes = np.full(adata.n_obs, -1)
     for number, (name, cells) in enumerate(zip(names, terminal.values(), strict=True)):
-        marked = _marked_cells(adata, name, cells)
-        if (taken := codes[marked & (codes >= 0)]).size:
+        chosen = marked(adata, "obs", cells, f"The end {name!r}")
+        if (taken := codes[chosen & (codes >= 0)]).size:
             raise InputError(
                 f"The ends {names[taken[0]]!r} and {name!r} share cells. Give each cell one end."
             )
-        codes[marked] = number
+        codes[chosen] = number
     return pd.Categorical.from_codes(codes, pd.Index(names, dtype=object)), ""
 
 
@@ -55,36 +55,3 @@ def column_ends(adata: AnnData, column: str) -> pd.Categorical:
     # Files and `astype(str)` turn a missing label into one of these.
     blank = ends.categories.intersection(["", "nan", "None", "<NA>"])
     return ends.remove_categories(blank)
-
-
-def _marked_cells(adata: AnnData, name: str, cells: Any) -> Bools:
-    """Read cells that are given by name, by position or as a mask."""
-    is_mask = isinstance(cells, pd.Series) and pd.api.types.is_bool_dtype(cells)
-    if is_mask and adata.obs_names.is_unique and cells.index.isin(adata.obs_names).all():
-        cells = cells.index[cells.fillna(False)]  # Its index says which cells it means.
-    values = np.atleast_1d(list(cells) if isinstance(cells, set | frozenset) else cells)
-    marked = np.zeros(adata.n_obs, dtype=bool)
-    if values.dtype == bool and values.shape == marked.shape:
-        marked |= values
-    elif values.dtype.kind in "iu" and ((values >= 0) & (values < adata.n_obs)).all():
-        marked[values] = True
-    elif values.dtype.kind in "OUT" or not values.size:
-        wanted = pd.Index(values.ravel(), dtype=object).unique()
-        marked |= adata.obs_names.isin(wanted)
-        found = adata.obs_names[marked]
-        if len(unknown := wanted[~wanted.isin(found)]):
-            raise MissingKeyError(
-                f"{len(unknown)} cells of the end {name!r} are not in `adata.obs_names`, such as "
-                f"{unknown[0]!r}. Pass cells' names, their positions or a boolean mask."
-            )
-        if not found.is_unique:
-            raise InputError(
-                f"Several cells have the name {found[found.duplicated()][0]!r}, given for the end "
-                f"{name!r}. Call `adata.obs_names_make_unique()`, or pass a boolean mask."
-            )
-    else:
-        raise InputError(
-            f"The cells of the end {name!r} are neither names, nor positions from 0 to "
-            f"{adata.n_obs - 1}, nor one boolean for each cell. Pass one of these."
-        )
-    return marked

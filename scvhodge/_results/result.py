@@ -17,8 +17,14 @@ from scvhodge._inputs import changes
 from scvhodge._inputs.adata import check_adata
 from scvhodge._inputs.arrays import numeric_columns
 from scvhodge._inputs.columns import as_flags, series
-from scvhodge._inputs.expression import find_expression, matrix_named, matrix_names, raw_advice
+from scvhodge._inputs.expression import (
+    find_expression,
+    matrix_named,
+    matrix_names,
+    require_expression,
+)
 from scvhodge._inputs.fingerprint import checksum, sample_cells
+from scvhodge._inputs.genes import GeneSource
 from scvhodge._inputs.usable import in_range
 from scvhodge._matrices.averages import Matrix
 from scvhodge._report import warn
@@ -208,19 +214,30 @@ class Result:
             method=params["method"],
         )
 
+    @property
+    def xkey(self) -> str | None:
+        """The name of the expression, if `decompose` was told one."""
+        return self._optional("xkey")
+
+    def _optional(self, name: str) -> str | None:
+        return str(self.params[name]) if name in self.params else None
+
     @cached_property
     def expression(self) -> Matrix | None:
         """The expression that `decompose` was told to use, or else the default one."""
-        return find_expression(self.adata, self.params.get("xkey"))
+        return find_expression(self.adata, self.xkey)
 
     def require_expression(self) -> Matrix:
         """Return the expression, or say how to provide it."""
         if self.expression is None:
-            raise MissingKeyError(
-                "Genes need expression, and there is none in `Ms`, `M_s`, `spliced` or `X`. "
-                "Add it, or run `scvhodge.tl.decompose` again with `xkey`." + raw_advice(self.adata)
-            )
+            return require_expression(self.adata, self.xkey)
         return self.expression
+
+    def genes(
+        self, layer: str | None = None, use_raw: bool | None = None, gene_symbols: str | None = None
+    ) -> GeneSource:
+        """Return where genes are looked up by name, by default in this result's expression."""
+        return GeneSource(self.adata, self.xkey, layer, use_raw, gene_symbols)
 
     def name_of(self, name: str) -> str:
         """Return the whole name of one of this result's entries, with the key."""

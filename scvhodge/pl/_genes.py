@@ -18,7 +18,6 @@ from scvhodge._genes.stored_rankings import (
     gene_table,
     ranked_cells,
 )
-from scvhodge._genes.stored_values import GeneSource
 from scvhodge._results.result import Result
 from scvhodge._types import Floats, Ints
 from scvhodge.pl._draw import canvas
@@ -107,7 +106,7 @@ def genes(
             "None of the ranked genes, or none of their cells, is left. "
             "Run `scvhodge.tl.rank_genes` again."
         )
-    source = GeneSource(result, style.layer, style.use_raw)
+    source = result.genes(style.layer, style.use_raw)
     row_names = names if style.gene_symbols is None else source.symbols(names, style.gene_symbols)
     values = source.read(names, axis.cells)
     curves = trends.smooth(values, axis.places, axis.weights, cyclic=axis.is_phase, width=_WIDTH)

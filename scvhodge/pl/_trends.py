@@ -15,7 +15,6 @@ from scvhodge._checks import check_choice
 from scvhodge._cycles.stored import main_cycle, phases
 from scvhodge._cycles.stored_subsets import require_stored_cycles
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._genes.stored_values import GeneSource
 from scvhodge._genes.trends import Trend, along_phase, along_time
 from scvhodge._results.result import Result
 from scvhodge._types import Floats
@@ -107,7 +106,7 @@ def trends(
     result, style = prepare(adata, key, options)
     names = _gene_names(genes)
     course = _course(result, along, fate, cycle)
-    source = GeneSource(result, style.layer, style.use_raw, style.gene_symbols)
+    source = result.genes(style.layer, style.use_raw, style.gene_symbols)
     values = source.read(names, np.arange(adata.n_obs))
     colouring, colours = _colours(result, course, color, style)
     curves = {name: course.fit(values, name) for name in colours}

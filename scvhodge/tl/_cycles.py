@@ -89,7 +89,7 @@ def cycles(
     1
     """
     result = Result(adata, key, reads_velocity=True)
-    score = None if origin is None else read_score(adata, result.expression, origin, "origin")
+    score = None if origin is None else read_score(result.genes(), origin, "origin")
     candidates = detect_candidates(result, rng)
     found = [candidate for candidate in candidates if candidate.confirmed]
     codes, phase = assign_phases(result, found)

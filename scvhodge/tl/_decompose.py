@@ -22,10 +22,10 @@ from scvhodge._flow.settings import Settings
 from scvhodge._flow.transforms import TRANSFORMS, Transform
 from scvhodge._genes.jacobian import Jacobian
 from scvhodge._inputs.adata import check_adata
-from scvhodge._inputs.cells import selected_cells
 from scvhodge._inputs.embedding import check_names
 from scvhodge._inputs.expression import find_expression, raw_advice
 from scvhodge._inputs.neighbours import neighbour_graph
+from scvhodge._inputs.subsets import read_mask
 from scvhodge._lineages.ordering import Ordering, order_cells
 from scvhodge._report import warn
 from scvhodge._results import keys
@@ -156,7 +156,7 @@ def decompose(
     check_names(basis, vkey)
     expression, copied = find_expression(adata, xkey), check_copy(adata) if copy else 0
     layer_names = choose_layers(layers, expression, space, raw_advice(adata), copied)
-    request = Request(basis, vkey, dims, xkey, selected_cells(adata, mask_obs))
+    request = Request(basis, vkey, dims, xkey, read_mask(adata, "obs", mask_obs))
 
     if space == "expression":
         with one_blas_thread():

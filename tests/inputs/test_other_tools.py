@@ -9,8 +9,8 @@ import pytest
 from histories import SPACES, V, with_arrows
 
 import scvhodge as svh
-from scvhodge._inputs.cells import selected_cells
 from scvhodge._inputs.labels import labels
+from scvhodge._inputs.subsets import read_mask
 
 COLUMNS = {
     "bytes": (np.array([b"a", "β".encode(), b"a"]), ["a", "β", "a"]),
@@ -46,9 +46,9 @@ def test_masks_of_any_type(mask):
     adata = with_arrows()[:3].copy()
     adata.obs["keep"] = mask
     for given in ("keep", mask, adata.obs["keep"][::-1]):
-        assert selected_cells(adata, given).tolist() == [True, False, False]
+        assert read_mask(adata, "obs", given).tolist() == [True, False, False]
     with pytest.raises(svh.InputError, match="one boolean for each"):
-        selected_cells(adata, [0, 1, 2])
+        read_mask(adata, "obs", [0, 1, 2])
 
 
 @pytest.mark.parametrize("space", SPACES)

@@ -10,9 +10,9 @@ from matplotlib.cm import ScalarMappable
 
 from scvhodge import _report
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._genes.stored_values import GeneSource
-from scvhodge._inputs.columns import for_each_cell, is_for_cells, obs_column
-from scvhodge._inputs.labels import as_labels, label_text, stored_colours
+from scvhodge._inputs.columns import for_each_cell, is_for_cells, label_text, obs_column
+from scvhodge._inputs.genes import GeneSource
+from scvhodge._inputs.labels import as_labels, stored_colours
 from scvhodge._results.result import Result
 from scvhodge._types import Bools, Floats, Ints
 from scvhodge.pl._draw import colours
@@ -72,7 +72,7 @@ def colourings(
 
     It warns of arguments that have no effect on them, except those that the plot has `used` itself.
     """
-    genes = GeneSource(result, style.layer, style.use_raw, style.gene_symbols)
+    genes = result.genes(style.layer, style.use_raw, style.gene_symbols)
     entries = [] if color is None and extra else _entries(result, genes, color)
     variables = [*(_variable(result, genes, entry) for entry in entries), *extra]
     lows, highs = (_for_each_panel(style, name, len(variables)) for name in ("vmin", "vmax"))

@@ -7,32 +7,33 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._inputs.columns import series
-from scvhodge._inputs.expression import find_expression
-from scvhodge._inputs.labels import label_text
+from scvhodge._inputs.columns import label_text, series
+from scvhodge._inputs.expression import expression_name, require_expression
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
-from scvhodge._results.result import Result
+from scvhodge._report import logger
 from scvhodge._types import Floats, Ints
 
 
 @dataclass
 class GeneSource:
-    """Where a result's genes are looked up, by scanpy's `layer`, `use_raw` and `gene_symbols`.
+    """Where genes are looked up, by scanpy's `layer`, `use_raw` and `gene_symbols`.
 
-    By default a gene is read from the result's own expression, and from `raw` only if it is not
+    By default a gene is read from the expression that `xkey` names, and from `raw` only if it is not
     to be had there.
     """
 
-    result: Result
+    adata: AnnData
+    xkey: str | None = None
     layer: str | None = None
     use_raw: bool | None = None
     gene_symbols: str | None = None
 
     def __post_init__(self) -> None:
-        adata = self.result.adata
+        adata = self.adata
         if self.use_raw and self.layer is not None:
             raise InputError("`raw` has no layers. Pass either `layer` or `use_raw=True`.")
         if self.use_raw and adata.raw is None:
@@ -44,7 +45,7 @@ class GeneSource:
         self._names = self._searched_names(self.gene_symbols)
 
     def _searched_names(self, gene_symbols: str | None) -> dict[bool, pd.Index]:
-        adata = self.result.adata
+        adata = self.adata
         tables = {} if self.use_raw else {False: adata.var}
         if adata.raw is not None and self.layer is None and self.use_raw is not False:
             tables[True] = adata.raw.var
@@ -80,7 +81,7 @@ class GeneSource:
 
     def hint(self, name: str) -> str:
         """Say what a name that is no gene may have been meant as, or return an empty string."""
-        adata = self.result.adata
+        adata = self.adata
         if True not in self._names and adata.raw is not None and name in adata.raw.var_names:
             return " It is in `adata.raw`: pass `use_raw=True`, and no `layer`."
         if self.gene_symbols is not None and name in adata.var_names:
@@ -88,17 +89,33 @@ class GeneSource:
         for column in adata.var.columns:
             if column != self.gene_symbols and name in set(series(adata.var[column])):
                 return f" It is in `adata.var[{column!r}]`: pass `gene_symbols={column!r}`."
-        known = {str(gene).lower(): gene for names in self._names.values() for gene in names}
+        known = {gene.lower(): gene for gene in self.names}
         close = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.8)
         return f" Did you mean {known[close[0]]!r}?" if close else ""
 
-    def find(self, name: str) -> tuple[bool, int]:
-        """Return whether a gene is read from `raw`, and its column there."""
+    @property
+    def names(self) -> list[str]:
+        """All the names that can be looked up."""
+        return [str(gene) for names in self._names.values() for gene in names]
+
+    def _copies(self, name: str) -> tuple[bool, Ints]:
         places = [raw for raw, names in self._names.items() if name in names]
         if not places:
             raise MissingKeyError(f"There is no gene {name!r}.{self.hint(name)}")
-        raw = places[0] if len(places) == 1 else self.result.expression is None
-        columns = np.flatnonzero(self._names[raw] == name)
+        raw = places[0] if len(places) == 1 else expression_name(self.adata, self.xkey) is None
+        return raw, np.flatnonzero(self._names[raw] == name)
+
+    def total(self, name: str) -> Floats:
+        """Return a gene's expression in all cells, added up over the genes of that name."""
+        raw, columns = self._copies(name)
+        if len(columns) > 1:
+            logger.warning("%d genes are named %r, and are added up.", len(columns), name)
+        values = blocks.read_cells(self._matrix(raw), np.arange(self.adata.n_obs), columns)
+        return np.asarray(pd.DataFrame(values, dtype=float).sum(axis=1, min_count=1))
+
+    def find(self, name: str) -> tuple[bool, int]:
+        """Return whether a gene is read from `raw`, and its column there."""
+        raw, columns = self._copies(name)
         if len(columns) > 1:
             remedy = (
                 "Name the one that you mean by its entry in `var_names`, without `gene_symbols`"
@@ -124,7 +141,5 @@ class GeneSource:
 
     def _matrix(self, raw: bool) -> Matrix:
         if raw:
-            return self.result.adata.raw.X
-        if self.layer is None:
-            return self.result.require_expression()
-        return find_expression(self.result.adata, self.layer)
+            return self.adata.raw.X
+        return require_expression(self.adata, self.layer or self.xkey)
