@@ -7,8 +7,8 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._errors import MissingKeyError, StaleResultError
+from scvhodge._inputs.cell_sets import column_sets
 from scvhodge._lineages.stored_endpoints import region_checksum
-from scvhodge._lineages.stored_terminal import column_ends
 from scvhodge._results import keys
 from scvhodge._results.result import Result
 from scvhodge._results.writing import from_table, to_table
@@ -52,13 +52,14 @@ def stored_fates(result: Result) -> pd.DataFrame:
     stored = adata.obsm.get(entry)
     if hasattr(stored, "to_memory"):  # From anndata's lazy reader.
         stored = stored.to_memory()
-    if not isinstance(stored, pd.DataFrame) or not set(names) <= set(stored.columns):
-        raise StaleResultError(f"`obsm[{entry!r}]` was removed or replaced. {again}")
-    return stored[names].reset_index(drop=True)
+    for columns in (names, keys.storable(names)):
+        if isinstance(stored, pd.DataFrame) and set(columns) <= set(stored.columns):
+            return stored[columns].set_axis(names, axis=1).reset_index(drop=True)
+    raise StaleResultError(f"`obsm[{entry!r}]` was removed or replaced. {again}")
 
 
 def _same_ends(result: Result, column: str, names: list[str]) -> bool:
-    ends = column_ends(result.adata, column)
+    ends = column_sets(result.adata, column, "terminal")
     if result.is_subset:  # Cells of the ends may be missing, so only the names can be checked.
         return set(ends.categories) <= set(names)
     return fates_fit(result, column, ends)

@@ -1,5 +1,7 @@
 """The name of everything that is written into an AnnData, built in one place."""
 
+from collections.abc import Sequence
+
 #: Every column that a tool writes to `obs`, without the key.
 COLUMNS = (
     *("in_domain", "status", "piece", "potential", "pseudotime", "divergence", "curl"),
@@ -10,6 +12,8 @@ COLUMNS = (
 GENE_COLUMNS = ("genes", "acyclic_genes")
 #: The entry of `uns` that notes which arrows were projected here, and from what.
 PROJECTIONS = "scvhodge_projections"
+#: The names that anndata and zarr keep for themselves within a stored DataFrame.
+_RESERVED = ("_index", ".zattrs", ".zgroup", ".zarray", "zarr.json")
 
 
 def entry(key: str, name: str) -> str:
@@ -30,3 +34,19 @@ def colours(column: str) -> str:
 def outdated(vectors_key: str) -> str:
     """Name the entry of `obsm` that keeps another tool's arrows when they are replaced."""
     return f"outdated_{vectors_key}"
+
+
+def storable(names: Sequence[str]) -> list[str]:
+    """Return distinct names for a DataFrame's columns that h5ad and zarr can store.
+
+    Each column becomes a path in the file, so ``NK/T`` is written as ``NK_T``.
+    """
+    columns: list[str] = []
+    for name in names:
+        column = name.replace("/", "_").replace("\\", "_")
+        if not column.strip(".") or column in _RESERVED:
+            column += "_"
+        while column != name and (column in names or column in columns):
+            column += "_"
+        columns.append(column)
+    return columns

@@ -13,6 +13,7 @@ from scvhodge._lineages.stored_fates import fates_section
 from scvhodge._lineages.stored_patches import linked_patches
 from scvhodge._lineages.stored_terminal import given_ends
 from scvhodge._report import warn
+from scvhodge._results import keys
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update
 
@@ -24,7 +25,7 @@ _SETBACK = 0.2
 def fates(
     adata: AnnData,
     *,
-    terminal: str | Mapping[str, ArrayLike] | None = None,
+    terminal: str | Mapping[str, ArrayLike] | pd.Series | ArrayLike | None = None,
     key: str = "hodge",
     copy: bool = False,
 ) -> AnnData | None:
@@ -39,8 +40,9 @@ def fates(
         Cells that :func:`decompose` has run on.
     terminal
         The ends: a column of `obs` that is missing where a cell is no end, or a dict from each
-        end's name to its cells, as names, positions or a boolean mask. By default it is
-        ``obs["hodge_terminal"]``, from :func:`endpoints`.
+        end's name to its cells, as names, positions or a boolean mask. CellRank's and Palantir's
+        forms work too: a Series of names indexed by cell, ``{column: [clusters]}``, and a list of
+        clusters or of cells. By default it is ``obs["hodge_terminal"]``, from :func:`endpoints`.
     key
         The `key_added` of :func:`decompose`.
     copy
@@ -50,9 +52,9 @@ def fates(
     -------
     AnnData or None
         With the default `key`, ``obsm["hodge_fates"]`` is written: a DataFrame with a column for
-        each end, named after it. Rows add up to 1. They are NaN for cells outside the domain, and
-        for cells that can reach no end, which a warning counts. ``uns["hodge"]["fates"]`` records
-        the ends.
+        each end, named after it, with ``_`` for a slash, which files cannot store. Rows add up to
+        1. They are NaN for cells outside the domain, and for cells that can reach no end, which a
+        warning counts. ``uns["hodge"]["fates"]`` records the ends.
 
     Examples
     --------
@@ -88,7 +90,8 @@ def fates(
     if not result.inside.all():
         values = np.full((adata.n_obs, len(ends.categories)), np.nan)
         values[result.inside] = probabilities
-    frame = pd.DataFrame(values, index=adata.obs_names, columns=list(ends.categories), copy=False)
+    columns = keys.storable(list(ends.categories))
+    frame = pd.DataFrame(values, index=adata.obs_names, columns=columns, copy=False)
     section = fates_section(result, ends, column)
     return Update(key, {"fates": section}, obsm={"fates": frame}).apply(adata, copy=copy)
 

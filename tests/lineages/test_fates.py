@@ -118,7 +118,7 @@ def test_every_form_of_terminal_gives_the_same(fated):
         (None, r"tl\.endpoints"),
         ("nothing", "not a column"),
         ("true_time", "measurements"),
-        (["cell_0"], "is a list"),
+        (["cell_0", "stranger"], "stranger"),
         ({}, "names no end"),
         ({"a": []}, "'a' has no cell"),
         ({"a": ["cell_0", "stranger"]}, "stranger"),
