@@ -6,7 +6,6 @@ import pandas as pd
 from scvhodge._checks import check_choice
 from scvhodge._cycles.embedding_search import Cycle, covers, find_candidates
 from scvhodge._cycles.phase import cycle_phase
-from scvhodge._inputs.neighbours import neighbour_graph
 from scvhodge._report import warn
 from scvhodge._results.result import Result
 from scvhodge._types import FIELDS, SUMS, Bools, Floats, Ints, Seed
@@ -21,7 +20,7 @@ def detect_candidates(result: Result, rng: Seed) -> list[Cycle]:
     """Find the cycles, and after them the eddies that fall short."""
     flow, inside = result.flow, result.inside
     domain, random = flow.domain(), np.random.default_rng(rng)
-    graph = neighbour_graph(result.adata)
+    graph = result.neighbours
     if graph is not None and not inside.all():
         graph = graph[inside][:, inside]
     points, vectors = result.points[inside], result.vectors[inside]

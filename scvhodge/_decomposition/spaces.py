@@ -9,7 +9,7 @@ from scvhodge._genes.jacobian import Jacobian
 from scvhodge._inputs.embedding import Coordinates
 from scvhodge._matrices.averages import Matrix
 from scvhodge._results.ownership import Entry
-from scvhodge._types import Bools, Floats
+from scvhodge._types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Request:
     dims: Sequence[int] | None
     xkey: str | None
     selected: Bools
+    batches: Ints | None
 
 
 @dataclass(frozen=True, eq=False)

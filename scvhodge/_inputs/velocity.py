@@ -8,6 +8,7 @@ from anndata import AnnData
 
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._flow.states import Layers, finite_genes
+from scvhodge._inputs import dynamo
 from scvhodge._inputs.alternatives import other_velocities
 from scvhodge._inputs.expression import expression_name, matrix_named, raw_advice
 from scvhodge._inputs.subsets import read_mask
@@ -31,6 +32,13 @@ class Velocity:
 def velocity_layer_name(adata: AnnData, vkey: str) -> str | None:
     """Return the name of the velocity's layer, which dynamo ends with ``_S``, if there is one."""
     return next((name for name in (vkey, f"{vkey}_S") if name in adata.layers), None)
+
+
+def gene_column(adata: AnnData, layer: str) -> str | None:
+    """Return the column of `var` in which scVelo or dynamo marks a velocity's well fitted genes."""
+    scvelos = [f"{name}_genes" for name in (layer, layer.removesuffix("_S"))]
+    columns = [*scvelos, *dynamo.gene_columns(adata, layer)]
+    return next((name for name in columns if name in adata.var.columns), None)
 
 
 def find_velocity(

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from scvhodge._cycles.stored import detect_cycles
-from scvhodge._inputs.neighbours import neighbour_graph
 from scvhodge._lineages.links import link
 from scvhodge._lineages.patches import Patches, gather
 from scvhodge._lineages.profiles import profiles
@@ -20,7 +19,7 @@ def linked_patches(result: Result) -> tuple[Patches, Sparse]:
     groups = result.table("pieces")["group"].to_numpy()
     points = result.points.take(cells, axis=0)
     patches = gather(result.flow, points, time, _piece_numbers(result)[cells], groups)
-    graph = neighbour_graph(result.adata)
+    graph = result.neighbours
     if graph is not None:
         graph = graph[cells[patches.sample]][:, cells]
         # Only who is whose neighbour counts, so that distances serve as well as connectivities.

@@ -25,15 +25,19 @@ from scvhodge._inputs.expression import (
 )
 from scvhodge._inputs.fingerprint import checksum, sample_cells
 from scvhodge._inputs.genes import GeneSource
+from scvhodge._inputs.kinetics import find_kinetics
+from scvhodge._inputs.labels import batch_codes
+from scvhodge._inputs.neighbours import neighbour_graph
 from scvhodge._inputs.usable import in_range
 from scvhodge._matrices.averages import Matrix
+from scvhodge._matrices.kinetics import Kinetics
 from scvhodge._report import warn
 from scvhodge._results import keys
 from scvhodge._results.formats import WRITERS, is_record, lost_parts, migrated
 from scvhodge._results.ownership import is_remnant
 from scvhodge._results.record import stored_flow
 from scvhodge._results.writing import from_table
-from scvhodge._types import Bools, Floats, Sparse
+from scvhodge._types import Bools, Floats, Ints, Sparse
 
 #: Arrows that differ by this share of the longest are the same, even if saved as float32.
 _SAME_ARROW = 1e-5
@@ -238,6 +242,24 @@ class Result:
     ) -> GeneSource:
         """Return where genes are looked up by name, by default in this result's expression."""
         return GeneSource(self.adata, self.xkey, layer, use_raw, gene_symbols)
+
+    @cached_property
+    def kinetics(self) -> Kinetics | None:
+        """The expression with its unspliced RNA, or else with its velocity, if there is either."""
+        return find_kinetics(self.adata, str(self.params["vkey"]), self.xkey)
+
+    @cached_property
+    def batches(self) -> Ints | None:
+        """The number of every cell's batch, from 0, if `decompose` was given a `batch_key`."""
+        column = self._optional("batch_key")
+        if column is not None and column not in self.adata.obs.columns:
+            raise self._stale(f"`obs[{column!r}]`, with the batches, was removed")
+        return batch_codes(self.adata, column)
+
+    @cached_property
+    def neighbours(self) -> Sparse | None:
+        """The graph of all cells that `decompose` was told to use, or else the default one."""
+        return neighbour_graph(self.adata, self._optional("neighbors_key"))
 
     def name_of(self, name: str) -> str:
         """Return the whole name of one of this result's entries, with the key."""

@@ -24,7 +24,8 @@ from scvhodge._genes.jacobian import Jacobian
 from scvhodge._inputs.adata import check_adata
 from scvhodge._inputs.embedding import check_names
 from scvhodge._inputs.expression import find_expression, raw_advice
-from scvhodge._inputs.neighbours import neighbour_graph
+from scvhodge._inputs.labels import batch_codes
+from scvhodge._inputs.neighbours import graph_name, neighbour_graph
 from scvhodge._inputs.subsets import read_mask
 from scvhodge._lineages.ordering import Ordering, order_cells
 from scvhodge._report import warn
@@ -52,6 +53,8 @@ def decompose(
     resolution: int | None = None,
     layers: LayerChoice = "auto",
     xkey: str | None = None,
+    batch_key: str | None = None,
+    neighbors_key: str | None = None,
     method: Method = "galerkin",
     key_added: str = "hodge",
     copy: bool = False,
@@ -105,6 +108,12 @@ def decompose(
     xkey
         The expression: a layer, ``"X"`` or ``"raw"``. By default the first of Ms, M_s, spliced, X
         and raw.
+    batch_key
+        The column of `obs` with batches that the embedding overlays, but expression still
+        separates. Follow-up tools use the same batches.
+    neighbors_key
+        The `key_added` of :func:`scanpy.pp.neighbors`, or the name of a graph in `obsp`. By default
+        scanpy's default graph, or else the only other one. Follow-up tools use the same graph.
     method
         See :func:`scvhodge.dec.decompose`.
     key_added
@@ -156,7 +165,10 @@ def decompose(
     check_names(basis, vkey)
     expression, copied = find_expression(adata, xkey), check_copy(adata) if copy else 0
     layer_names = choose_layers(layers, expression, space, raw_advice(adata), copied)
-    request = Request(basis, vkey, dims, xkey, read_mask(adata, "obs", mask_obs))
+    selected, batches = read_mask(adata, "obs", mask_obs), batch_codes(adata, batch_key)
+    request = Request(basis, vkey, dims, xkey, selected, batches)
+    if neighbors_key is not None:
+        graph_name(adata, neighbors_key)  # A wrong name is refused even if no graph is needed yet.
 
     if space == "expression":
         with one_blas_thread():
@@ -165,7 +177,7 @@ def decompose(
         solved = in_embedding(adata, request, settings)
     fit, coordinates = solved.fit, solved.coordinates
     flow, inside, points = fit.flow, fit.inside, coordinates.only(solved.usable)
-    graph = neighbour_graph(adata) if flow.betti[0] > 1 else None
+    graph = neighbour_graph(adata, neighbors_key) if flow.betti[0] > 1 else None
     ordering = order_cells(flow, fit.sampler, graph, fit.states)
     on_grid = {name: flow.field(name) for name in FIELDS}
     on_grid["divergence"], on_grid["curl"] = flow.divergence_and_curl()
@@ -185,6 +197,7 @@ def decompose(
             f"The bandwidth was raised to one grid step, {flow.bandwidth:.3g}. Raise `resolution`."
         )
     options = {"space": space, "vkey": vkey, "xkey": xkey, **solved.params}
+    options |= {"batch_key": batch_key, "neighbors_key": neighbors_key}
     record = new_record(flow, coordinates, settings, options, solved.source)
     columns = {"in_domain": inside, "status": status_column(status)}
     arrows = {keys.on_basis(name, coordinates.basis): fields[name] for name in FIELDS}

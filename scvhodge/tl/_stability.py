@@ -10,7 +10,6 @@ from scvhodge._checks import check_integer
 from scvhodge._cycles.stored import detect_cycles
 from scvhodge._errors import InputError
 from scvhodge._flow.scale import MIN_CELLS
-from scvhodge._inputs.neighbours import neighbour_graph
 from scvhodge._report import progress
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update, to_table
@@ -70,7 +69,7 @@ def stability(
             f"There are too few cells to resample: {len(points)}, where at least {4 * MIN_CELLS} "
             "are needed. Use more cells."
         )
-    graph = neighbour_graph(adata)
+    graph = result.neighbours
     graph = None if graph is None else graph[inside][:, inside]
     reference = result.obs("pseudotime").to_numpy()[inside]
     states = result.states().of(np.flatnonzero(inside)) if result.in_expression_space else None
