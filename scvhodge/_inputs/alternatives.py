@@ -16,7 +16,7 @@ def bare(key: str) -> str:
 
 def drawable_embeddings(adata: AnnData) -> list[str]:
     """List the user's entries of `obsm` that have two or three numeric columns and no arrows."""
-    keys = _users_keys(adata)
+    keys = users_keys(adata)
     arrows = _arrow_prefixes(keys)
     return [
         key
@@ -44,14 +44,15 @@ def other_velocities(adata: AnnData, vkey: str) -> str:
     for name in map(str, [*adata.uns, *adata.obsp]):
         if name.endswith("_graph_neg"):
             places.setdefault(name.removesuffix("_graph_neg"), []).append("a graph")
-    for key, prefix in _arrow_prefixes(_users_keys(adata)).items():
+    for key, prefix in _arrow_prefixes(users_keys(adata)).items():
         places.setdefault(prefix, []).append(f"`obsm[{key!r}]`")
     places.pop(vkey, None)
     listing = ", ".join(f"{name!r} ({', '.join(where)})" for name, where in places.items())
     return f" The object has other velocities, to pass as `vkey`: {listing}." if places else ""
 
 
-def _users_keys(adata: AnnData) -> list[str]:
+def users_keys(adata: AnnData) -> list[str]:
+    """List the entries of `obsm` that no result has written."""
     ours = own_arrays(adata, "obsm")
     return [str(key) for key in adata.obsm if key not in ours]
 

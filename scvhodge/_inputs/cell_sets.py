@@ -61,7 +61,7 @@ def _forms(argument: str) -> str:
 def _is_by_cell(adata: AnnData, given: pd.Series) -> bool:
     """Tell a Series with a label for each of some cells from one whose values are the cells."""
     if given.index.dtype.kind in "iu":
-        return len(given) == adata.n_obs
+        return bool(len(given) == adata.n_obs)
     return bool(given.index.isin(adata.obs_names).any() or not given.isin(adata.obs_names).all())
 
 

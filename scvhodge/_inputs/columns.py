@@ -41,7 +41,7 @@ def as_flags(column: pd.Series) -> Bools | None:
     words = [label_text(value).strip().lower() for value in values]
     if not set(words) <= {*_TRUE, *_FALSE, *BLANKS}:
         return None
-    return np.array([*(word in _TRUE for word in words), False])[codes]
+    return np.asarray(np.array([*(word in _TRUE for word in words), False])[codes])
 
 
 def is_for_cells(adata: AnnData, values: Any) -> bool:
@@ -97,7 +97,7 @@ def _matched(values: pd.Series, names: pd.Index, what: str, noun: str, gaps_ok: 
         return values.astype("category").reindex(names)
     raise InputError(
         f"{what} is a Series whose index does not name every {noun} once: "
-        f"{np.count_nonzero(names.isin(index))} of the {len(names)} {noun}s are in it. Reindex it by "
+        f"{np.count_nonzero(names.isin(index))} of {len(names)} are in it. Reindex it by "
         f"`adata.{'obs' if noun == 'cell' else 'var'}_names`, or pass its `.to_numpy()` if it is "
         "in order."
     )

@@ -9,13 +9,12 @@ import numpy as np
 from anndata import AnnData
 
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._inputs.alternatives import bare, drawable_embeddings, other_velocities
+from scvhodge._inputs.alternatives import bare, drawable_embeddings, other_velocities, users_keys
 from scvhodge._inputs.arrays import numeric_columns
 from scvhodge._inputs.arrows import ArrowFinder, Arrows
 from scvhodge._inputs.scvelo import has_graph
 from scvhodge._inputs.velocity import velocity_layer_name
 from scvhodge._report import logger, warn
-from scvhodge._results.ownership import own_arrays
 from scvhodge._types import Bools, Floats
 
 _DEFAULT_BASES = ("umap", "tsne", "pca")
@@ -107,7 +106,7 @@ def _announced(adata: AnnData, basis: str) -> str:
 
 
 def _listing(adata: AnnData) -> str:
-    return ", ".join(repr(key) for key in adata.obsm) or "nothing"
+    return ", ".join(map(repr, users_keys(adata))) or "nothing"
 
 
 def _match(adata: AnnData, spellings: Sequence[str]) -> str | None:
@@ -146,8 +145,7 @@ def _any_basis(adata: AnnData) -> str:
     """Take the first of the usual embeddings, or else the only other one."""
     if usual := [name for name in _DEFAULT_BASES if _points_key(adata, name)]:
         return usual[0]
-    ours = own_arrays(adata, "obsm")
-    others = [str(key) for key in adata.obsm if bare(key) != key and key not in ours]
+    others = [key for key in users_keys(adata) if bare(key) != key]
     others = others if len(others) == 1 else drawable_embeddings(adata)
     if len(others) == 1:
         return others[0]
@@ -165,7 +163,7 @@ def _default_basis(adata: AnnData, vkey: str) -> str:
             if _vectors_key(adata, vkey, key, name):
                 return name
             usual.append(name)
-    others = [str(key) for key in adata.obsm if _vectors_key(adata, vkey, key, bare(key))]
+    others = [key for key in users_keys(adata) if _vectors_key(adata, vkey, key, bare(key))]
     # Nearly every data set has a PCA, so its mere presence does not outrank the user's own choice.
     if len(others) == 1 and not (set(usual) - {"pca"} and has_graph(adata, vkey)):
         return others[0]

@@ -22,8 +22,8 @@ from scvhodge._types import Floats, Ints
 class GeneSource:
     """Where genes are looked up, by scanpy's `layer`, `use_raw` and `gene_symbols`.
 
-    By default a gene is read from the expression that `xkey` names, and from `raw` only if it is not
-    to be had there.
+    By default a gene is read from the expression that `xkey` names, and from `raw` only if it is
+    not to be had there.
     """
 
     adata: AnnData

@@ -72,7 +72,7 @@ def stored_colours(adata: AnnData, column: str) -> dict[str, Any] | list[Any]:
 
 
 def batch_codes(adata: AnnData, batch_key: str | None) -> Ints | None:
-    """Number each cell's batch from 0. Cells without a label form a batch of their own."""
+    """Return each cell's batch, from 0. Cells without a label form a batch of their own."""
     if batch_key is None:
         return None
     batches = labels(adata, batch_key, "batch_key")

@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 
 from scvhodge._errors import MissingKeyError, StaleResultError
 from scvhodge._inputs.cell_sets import column_sets
 from scvhodge._lineages.stored_endpoints import region_checksum
 from scvhodge._results import keys
 from scvhodge._results.result import Result
-from scvhodge._results.writing import from_table, to_table
+from scvhodge._results.writing import to_table
 
 
 def fates_section(result: Result, ends: pd.Categorical, column: str) -> dict[str, Any]:
@@ -71,13 +70,3 @@ def fate_number(result: Result, fate: str) -> int:
     if str(fate) not in names:
         raise MissingKeyError(f"There is no fate {fate!r}. Use one of: {', '.join(names)}.")
     return int(names.index(str(fate)))
-
-
-def drop_fates(adata: AnnData, key: str) -> None:
-    """Remove the fates, and with them the genes that were ranked for them."""
-    entry, record = keys.entry(key, "fates"), dict(adata.uns[key])
-    written = from_table(record["written"])
-    record["written"] = to_table(written[(written["slot"] != "obsm") | (written["name"] != entry)])
-    del record["fates"]
-    adata.obsm.pop(entry, None)
-    adata.uns[key] = record

@@ -9,11 +9,12 @@ from scvhodge._errors import InputError
 from scvhodge._types import COMPONENTS
 
 #: The version of what is stored. docs/format.md describes it.
-FORMAT = 2
+FORMAT = 3
 #: The tool that writes each section of a record.
 WRITERS = {
     "pieces": "decompose",
     "cycles": "cycles",
+    "uncycled": "remove_cycles",
     "endpoints": "endpoints",
     "fates": "fates",
     "ranked_genes": "rank_genes",
@@ -53,5 +54,6 @@ def migrated(record: Mapping[str, Any], key: str) -> Mapping[str, Any]:
             "release of scvhodge knows. Upgrade scvhodge."
         )
     if version == 1 and "params" in record:  # It knew one space, and did not name it.
-        return {**record, "format": 2, "params": {**record["params"], "space": "embedding"}}
-    return record
+        record = {**record, "params": {**record["params"], "space": "embedding"}}
+    # Format 3 only adds to format 2, so the reader of each section allows for what is not there.
+    return {**record, "format": FORMAT}

@@ -6,10 +6,14 @@ from collections.abc import Sequence
 COLUMNS = (
     *("in_domain", "status", "piece", "potential", "pseudotime", "divergence", "curl"),
     *("rotation_share", "cycle", "phase", "root", "terminal", "difference", "pseudotime_sd"),
-    *("distortion", "overlap"),
+    *("distortion", "overlap", "progress"),
 )
 #: The same for `var`.
-GENE_COLUMNS = ("genes", "acyclic_genes")
+GENE_COLUMNS = ("genes", "acyclic_genes", "uncycled_genes")
+#: The name, without the key, of the cycles' own plane in `obsm`: ``X_hodge_cycle``.
+CYCLE_PLANE = "X_cycle"
+#: The layer that holds the velocity without the cycles.
+UNCYCLED = "uncycled"
 #: The entry of `uns` that notes which arrows were projected here, and from what.
 PROJECTIONS = "scvhodge_projections"
 #: The names that anndata and zarr keep for themselves within a stored DataFrame.
@@ -18,7 +22,12 @@ _RESERVED = ("_index", ".zattrs", ".zgroup", ".zarray", "zarr.json")
 
 def entry(key: str, name: str) -> str:
     """Name a result's entry in `obs`, `obsm` or `layers`, such as ``hodge_pseudotime``."""
-    return f"{key}_{name}"
+    return f"X_{key}_cycle" if name == CYCLE_PLANE else f"{key}_{name}"
+
+
+def uncycled(layer: str | None) -> str:
+    """Name, without the key, the velocity or another layer from which the cycles are removed."""
+    return UNCYCLED if layer is None else f"{UNCYCLED}_{layer}"
 
 
 def on_basis(name: str, basis: str) -> str:

@@ -57,11 +57,29 @@ def entries_of(adata: AnnData, key: str) -> list[Entry]:
 
 
 def own_arrays(adata: AnnData, slot: str) -> set[str]:
-    """Return the names in `obsm` or `layers` that any result has written."""
+    """Return the names in a slot that any result has written."""
     mark = keys.entry("", _TELLTALE)
     prefixes = {str(name).partition(mark)[0] for name in adata.obsm if mark in str(name)}
+    prefixes.add("hodge")
     entries = [*owners(adata), *(entry for key in prefixes for entry in _by_name(adata, key))]
     return {name for place, name in entries if place == slot}
+
+
+def uncycled_layers(adata: AnnData, key: str) -> list[str]:
+    """List the layers from which a result's cycles were removed, by their names without the key."""
+    start = keys.entry(key, "")
+    names = [str(name).removeprefix(start) for name in adata.layers if str(name).startswith(start)]
+    return [name for name in names if name == keys.UNCYCLED or name.startswith(keys.uncycled(""))]
+
+
+def source_entries(record: Mapping[str, Any]) -> list[Entry]:
+    """List the entries that a decomposition was computed from."""
+    named = {**record.get("params", {}), **record.get("source", {})}
+    slots = {
+        "obsm": ("points_key", "vectors_key"),
+        "layers": ("velocity_layer", "expression_layer", "xkey"),
+    }
+    return [(slot, str(named[part])) for slot in slots for part in slots[slot] if part in named]
 
 
 def _has_new_cells(adata: AnnData, key: str) -> bool:
@@ -88,8 +106,8 @@ def _by_name(adata: AnnData, key: str) -> list[Entry]:
         "obs": keys.COLUMNS if has_domain else (),
         # Under a velocity's own name, the column of genes is scVelo's.
         "var": () if key in adata.layers else keys.GENE_COLUMNS,
-        "obsm": (*arrows, "fates"),
-        "layers": (*FIELDS, *REMAINDERS),
+        "obsm": (*arrows, "fates", keys.CYCLE_PLANE),
+        "layers": (*FIELDS, *REMAINDERS, *uncycled_layers(adata, key)),
     }
     entries = [(slot, keys.entry(key, name)) for slot in names for name in names[slot]]
     return [entry for entry in entries if has(adata, *entry)]

@@ -1,7 +1,7 @@
 """Writing results: all at once or not at all, and over nothing but our own."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,6 +22,7 @@ from scvhodge._results.ownership import (
     is_remnant,
     listed_entries,
     owners,
+    source_entries,
 )
 
 _SLOTS = ("obs", "var", "obsm", "layers")
@@ -76,6 +77,9 @@ class Update:
     inputs: dict[Entry, Any] = field(default_factory=dict)
     #: Whether this starts the result anew, dropping all that was written under the key.
     replace: bool = False
+    #: Entries of the result that go, by slot and name without the key, and sections of its record.
+    drop: Sequence[Entry] = ()
+    drop_sections: Sequence[str] = ()
 
     def apply(self, adata: AnnData, *, copy: bool) -> AnnData | None:
         """Write into `adata` and return None, or into a copy and return that."""
@@ -85,16 +89,22 @@ class Update:
             for slot in _SLOTS
             for name, value in getattr(self, slot).items()
         }
-        record = adata.uns.get(self.key)
-        old = entries_of(adata, self.key) if self.replace else listed_entries(record)
+        stored = adata.uns.get(self.key)
+        old = entries_of(adata, self.key) if self.replace else listed_entries(stored)
+        earlier = {} if self.replace else migrated(stored, self.key)
+        record = {name: part for name, part in earlier.items() if name not in self.drop_sections}
+        record |= self.uns
+        sources = source_entries(record)
+        self._check_sources([entry for entry in new if entry in sources])
         self._check_names(adata, [entry for entry in new if entry not in old])
 
-        kept = [] if self.replace else [entry for entry in old if entry not in new]
-        written = pd.DataFrame([*kept, *new], columns=["slot", "name"])
-        earlier = {} if self.replace else migrated(record, self.key)
-        record = {**earlier, **self.uns, "written": to_table(written)}
-        stale = [entry for entry in old if entry not in new and entry not in kept]
+        dropped = [(slot, keys.entry(self.key, name)) for slot, name in self.drop]
+        going = old if self.replace else [entry for entry in old if entry in dropped]
+        stale = [entry for entry in going if entry not in new and entry not in sources]
+        kept = [entry for entry in old if entry not in new and entry not in stale]
+        record["written"] = to_table(pd.DataFrame([*kept, *new], columns=["slot", "name"]))
         stale += self._stale_colours(adata, old)
+        stale += [("uns", keys.colours(name)) for slot, name in stale if slot == "obs"]
         new |= self.inputs
         new["uns", self.key] = record
         if copy:
@@ -119,6 +129,14 @@ class Update:
                 and _categories(series(adata.obs[name])) != _categories(values)
             ]
         return [("uns", keys.colours(column)) for column in columns]
+
+    def _check_sources(self, overwritten: list[Entry]) -> None:
+        """Refuse to write over what the result is computed from."""
+        for slot, name in overwritten:
+            raise InputError(
+                f"The result under {self.key!r} is computed from `{slot}[{name!r}]`, and would "
+                "overwrite it. Decompose with another `key_added`."
+            )
 
     def _check_names(self, adata: AnnData, claimed: list[Entry]) -> None:
         """Refuse to overwrite another result, or a user's column.

@@ -11,7 +11,7 @@ from scvhodge._checks import check_integer
 from scvhodge._inputs.labels import labels
 from scvhodge._lineages.endpoints import Endpoint, find_endpoints
 from scvhodge._lineages.stored_endpoints import EVIDENCE, endpoints_section
-from scvhodge._lineages.stored_fates import drop_fates, fates_fit
+from scvhodge._lineages.stored_fates import fates_fit
 from scvhodge._lineages.stored_patches import cells_in_cycles, linked_patches, patch_profiles
 from scvhodge._report import warn
 from scvhodge._results.result import Result
@@ -104,10 +104,10 @@ def endpoints(
     if outdated:
         warn("The ends have changed, so their fates are removed. Run `scvhodge.tl.fates` again.")
     section = endpoints_section(result, table, cells)
-    written = Update(key, {"endpoints": section}, obs).apply(adata, copy=copy)
+    update = Update(key, {"endpoints": section}, obs)
     if outdated:
-        drop_fates(adata if written is None else written, key)
-    return written
+        update.drop, update.drop_sections = [("obsm", "fates")], ["fates"]
+    return update.apply(adata, copy=copy)
 
 
 def _main_group(endpoint: Endpoint, groups: pd.Categorical | None) -> str:

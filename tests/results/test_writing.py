@@ -6,7 +6,8 @@ import pytest
 from helpers import assert_same, contents, decompose, shares, unchanged
 
 import scvhodge as svh
-from scvhodge._results import writing
+from scvhodge._results import keys, writing
+from scvhodge._results.writing import Update
 
 FOLLOW_UPS = [svh.tl.cycles, svh.tl.endpoints, svh.tl.rank_genes, svh.tl.stability]
 
@@ -103,3 +104,42 @@ def test_runs_repeat_and_change_no_global_state():
     runs = [subprocess.run([sys.executable, "-c", GLOBAL_STATE], capture_output=True) for _ in "ab"]
     assert runs[0].returncode == 0, runs[0].stderr.decode()
     assert runs[0].stdout == runs[1].stdout
+
+
+def with_cycles_removed(adata):
+    layers = dict.fromkeys([keys.uncycled(None), keys.uncycled("Ms")], adata.layers["velocity"])
+    plane = {keys.CYCLE_PLANE: adata.obsm["X_layout"] + 1}
+    obs, var = {"progress": adata.obs["true_time"]}, {"uncycled_genes": adata.var["kind"] != ""}
+    Update("hodge", {"uncycled": {"n": 1}}, obs, plane, layers, var=var).apply(adata, copy=False)
+
+
+@pytest.mark.parametrize("record_is_lost", [False, True])
+def test_a_second_run_removes_what_the_cycles_left(decomposed, record_is_lost):
+    before = contents(decomposed.copy())
+    with_cycles_removed(decomposed)
+    assert "X_hodge_cycle" in decomposed.obsm
+    if record_is_lost:
+        del decomposed.uns["hodge"]
+    svh.tl.decompose(decomposed)
+    assert_same(before, contents(decomposed))
+
+
+def test_an_update_drops_entries_and_sections(decomposed):
+    with_cycles_removed(decomposed)
+    update = Update("hodge", {}, drop=[("layers", "uncycled")], drop_sections=["uncycled"])
+    update.apply(decomposed, copy=False)
+    record = decomposed.uns["hodge"]
+    for names in (decomposed.layers, list(record["written"]["name"])):
+        assert "hodge_uncycled" not in names
+        assert "hodge_uncycled_Ms" in names
+    assert "uncycled" not in record
+
+
+def test_a_result_keeps_its_own_entry_if_it_is_computed_from_it(decomposed):
+    with_cycles_removed(decomposed)
+    svh.tl.decompose(decomposed, space="expression", basis="hodge_cycle", vkey="hodge_uncycled")
+    svh.tl.stability(decomposed, n_resamples=2)
+    with unchanged(decomposed), pytest.raises(svh.InputError, match="another `key_added`"):
+        with_cycles_removed(decomposed)
+    svh.tl.decompose(decomposed)
+    assert "X_hodge_cycle" not in decomposed.obsm
