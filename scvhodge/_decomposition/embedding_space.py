@@ -7,8 +7,8 @@ from scvhodge._flow.fit import fit_flow
 from scvhodge._flow.settings import Settings
 from scvhodge._genes.jacobian import Jacobian, gene_layers
 from scvhodge._inputs.embedding import find_embedding
-from scvhodge._inputs.expression import find_expression
-from scvhodge._inputs.usable import moving_cells, placed_cells
+from scvhodge._inputs.usable import at_rest, moving_cells, placed_cells
+from scvhodge._inputs.velocity import unfitted_cells
 from scvhodge._matrices.averages import Matrix
 from scvhodge._results.record import embedding_source
 from scvhodge._types import Floats
@@ -17,14 +17,23 @@ from scvhodge._types import Floats
 def in_embedding(adata: AnnData, request: Request, settings: Settings) -> Solved:
     """Decompose the embedded velocity, with lengths as the picture shows them."""
     embedding = find_embedding(adata, request.basis, request.vkey, request.dims)
-    usable = placed_cells(embedding.points, embedding.points_key, request.selected)
+    placed = placed_cells(embedding.points, embedding.points_key, request.selected)
     where = f"obsm[{embedding.vectors_key!r}]"
-    usable = moving_cells(embedding.vectors, where, usable)
+    usable = moving_cells(embedding.vectors, where, placed)
+    unfitted = unfitted_cells(adata, request.vkey, usable & at_rest(embedding.vectors))
+    if unfitted.any():
+        usable = moving_cells(embedding.vectors, where, usable & ~unfitted)
     fit = fit_flow(embedding.only(usable), embedding.vectors, settings)
 
     def layers(jacobian: Jacobian, fields: dict[str, Floats], names: list[str]) -> list[Matrix]:
-        expression = find_expression(adata, request.xkey)
-        return gene_layers(expression, jacobian, [fields[name] for name in names])
+        assert request.expression is not None
+        expression, vectors = request.expression.matrix, [fields[name] for name in names]
+        if (effects := request.batch_effects(embedding.points, placed)) is None:
+            return gene_layers(expression, jacobian, vectors)
+        rates = gene_layers(effects.removed(expression), jacobian, vectors)
+        return [effects.restored_to_rates(layer) for layer in rates]
 
     source = embedding_source(adata, embedding, fit.inside)
-    return Solved(embedding, usable, fit, source, layers, inputs=embedding.origin.entries)
+    return Solved(
+        embedding, usable, int(unfitted.sum()), fit, source, layers, inputs=embedding.origin.entries
+    )

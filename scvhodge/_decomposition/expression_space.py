@@ -1,5 +1,6 @@
 """Reading the input and fitting the flow in expression space."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from scvhodge._genes.jacobian import Jacobian
 from scvhodge._genes.rates import rate_layers
 from scvhodge._inputs.embedding import find_coordinates
 from scvhodge._inputs.fingerprint import sample_cells
-from scvhodge._inputs.usable import in_range, moving_cells, placed_cells
+from scvhodge._inputs.usable import at_rest, in_range, moving_cells, placed_cells
 from scvhodge._inputs.velocity import Velocity, find_velocity
 from scvhodge._matrices.averages import Matrix
 from scvhodge._report import warn
@@ -38,9 +39,12 @@ def in_expression(
     placed = placed_cells(coordinates.points, coordinates.points_key, request.selected)
     sample = sample_cells(coordinates.points, placed, SAMPLE)
     n_dims = len(coordinates.dims)
-    velocity = find_velocity(adata, request.vkey, request.xkey, mask_var, sample, n_dims)
-    reading = read_states(velocity.layers, transform, sample, placed)
-    usable = _complete_cells(velocity, reading, placed)
+    velocity = find_velocity(
+        adata, request.vkey, request.expression, mask_var, transform, sample, n_dims
+    )
+    matrices = replace(velocity.layers, effects=request.batch_effects(coordinates.points, placed))
+    reading = read_states(matrices, velocity.use_roots, sample)
+    usable, unfitted = _complete_cells(velocity, reading, placed)
 
     fit, surface, overlap = fit_states(coordinates.only(usable), reading.states, settings)
     flow, inside = fit.flow, fit.inside
@@ -48,20 +52,20 @@ def in_expression(
     captured = captured_share(
         surface, reading.states, sample_cells(coordinates.points, inside, SAMPLE)
     )
-    _warn_of_picture(overlap[inside], captured, n_dims)
+    _warn_of_picture(overlap[inside], captured, n_dims, has_batches=request.batches is not None)
 
     def layers(jacobian: Jacobian, fields: dict[str, Floats], names: list[str]) -> list[Matrix]:
-        return rate_layers(matrices, use_roots, jacobian, fields, names)
+        return rate_layers(matrices, velocity.use_roots, velocity.is_zero, jacobian, fields, names)
 
-    matrices, use_roots = velocity.layers, reading.use_roots
     arrows = np.where(inside[:, None], surface.arrows, np.nan)
     return Solved(
         coordinates,
         usable,
+        int(unfitted.sum()),
         fit,
         expression_source(coordinates, velocity, inside),
         layers,
-        params={"transform": "sqrt" if use_roots else "none"},
+        params={"transform": "sqrt" if velocity.use_roots else "none"},
         uns={"captured": captured},
         obs={
             "distortion": fit.sampler @ flow.geometry.distortion(flow.support),
@@ -72,30 +76,37 @@ def in_expression(
     )
 
 
-def _complete_cells(velocity: Velocity, reading: Reading, placed: Bools) -> Bools:
-    """Mark the cells that have most genes and a finite state, and tell of gaps in the others."""
+def _complete_cells(velocity: Velocity, reading: Reading, placed: Bools) -> tuple[Bools, Bools]:
+    """Mark the cells that have most genes and a finite state, and those with no fitted velocity."""
     n_genes, states = len(velocity.layers.genes), reading.states
     usable = placed & (2 * reading.n_missing < n_genes)
     usable &= in_range(states.positions)
-    usable = moving_cells(states.velocities, f"layers[{velocity.velocity_name!r}]", usable)
+    unfitted = usable & at_rest(states.velocities)
+    where = f"layers[{velocity.velocity_name!r}]"
+    usable = moving_cells(states.velocities, where, usable & ~unfitted)
     if n_gaps := np.count_nonzero(reading.n_missing[usable]):
         warn(
             f"{n_gaps} cells have a NaN or infinite velocity or expression in some of the "
             f"{n_genes} genes. Such a velocity counts as zero, and such an expression as the "
             "gene's mean. `mask_var` leaves genes out."
         )
-    return usable
+    return usable, unfitted
 
 
-def _warn_of_picture(overlap: Floats, captured: float, n_dims: int) -> None:
+def _warn_of_picture(overlap: Floats, captured: float, n_dims: int, *, has_batches: bool) -> None:
     other = "a UMAP or t-SNE made from the neighbour graph"
     remedy = f"Use {other}" if n_dims == 3 else f"Use a 3D embedding, or {other}"
+    batches = (
+        "Batches that the embedding overlays look the same: if there are any, pass `batch_key`."
+    )
+    if has_batches:
+        batches = "Batch effects that differ between cell types look the same, and are not removed."
     if (folded := np.mean(overlap > HALVING_OVERLAP)) >= _FOLDED_SHARE:
         warn(
             f"The embedding folds distinct states on top of each other for {folded:.0%} of the "
             "cells. Those places were weighed down, and the result is unreliable there; "
             f"`scvhodge.pl.distortion` shows this overlap. {remedy}, as `basis`, or decompose "
-            "one lineage at a time with `mask_obs`."
+            f"one lineage at a time with `mask_obs`. {batches}"
         )
     if captured < _LEAST_CAPTURED:
         warn(

@@ -11,14 +11,17 @@ from scvhodge._results import keys
 from scvhodge._types import Floats, Ints
 
 
-def report_cells(flow: Flow, points: Floats, status: Ints, coverage: float, key: str) -> None:
+def report_cells(
+    flow: Flow, points: Floats, status: Ints, n_unfitted: int, coverage: float, key: str
+) -> None:
     """Warn of cells that could not be used. The fringe that `coverage` spares is only logged."""
     inside, outside, invalid, _ = np.bincount(status, minlength=len(Status)).tolist()
     fringe = 0
     if outside and inside >= coverage * (inside + outside):
         fringe = int(flow.is_near(points[status == Status.OUTSIDE]).sum())
     reasons = {
-        "with NaN or infinite coordinates or velocity": invalid,
+        "with NaN or infinite coordinates or velocity": invalid - n_unfitted,
+        "with a velocity of zero in every gene, as if it was never fitted": n_unfitted,
         "far from the others or on islands too small to resolve": outside - fringe,
         "on the sparse fringe": fringe,
     }

@@ -6,8 +6,12 @@ from typing import Any
 
 from scvhodge._flow.fit import Fit
 from scvhodge._genes.jacobian import Jacobian
+from scvhodge._inputs.batches import find_overlay
 from scvhodge._inputs.embedding import Coordinates
+from scvhodge._inputs.expression import Expression
 from scvhodge._matrices.averages import Matrix
+from scvhodge._matrices.batch_effects import BatchEffects
+from scvhodge._report import warn
 from scvhodge._results.ownership import Entry
 from scvhodge._types import Bools, Floats, Ints
 
@@ -19,9 +23,22 @@ class Request:
     basis: str | None
     vkey: str
     dims: Sequence[int] | None
-    xkey: str | None
+    expression: Expression | None
     selected: Bools
     batches: Ints | None
+
+    def batch_effects(self, points: Floats, placed: Bools) -> BatchEffects | None:
+        """Measure the batches' effects on the expression, and warn where that cannot be done."""
+        if self.batches is None or self.expression is None:
+            return None
+        overlay = find_overlay(points, self.batches, placed)
+        if overlay.apart.any():
+            warn(
+                f"The embedding draws {overlay.apart.sum()} of the batches apart from all others, "
+                "so their effects cannot be told from their cells' states, and stay in. Use an "
+                "integrated embedding as `basis`, or leave out `batch_key`."
+            )
+        return overlay.effects(self.expression.matrix)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +47,8 @@ class Solved:
 
     coordinates: Coordinates
     usable: Bools
+    #: The number of cells that are not usable because their velocity was never fitted.
+    n_unfitted: int
     fit: Fit
     source: dict[str, Any]
     #: Makes the named layers from the fields at the cells.

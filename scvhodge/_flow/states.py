@@ -11,12 +11,12 @@ import numpy as np
 from scipy import linalg
 
 from scvhodge._arrays import safe_divide
-from scvhodge._errors import InputError
 from scvhodge._flow.surface import States
-from scvhodge._flow.transforms import Transform, roots
+from scvhodge._flow.transforms import roots
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
-from scvhodge._types import Bools, Floats, Ints
+from scvhodge._matrices.batch_effects import BatchEffects
+from scvhodge._types import Floats, Ints
 
 #: The cells from which the axes are found. A cell type of 1% still has 15 among them.
 SAMPLE = 1500
@@ -34,6 +34,13 @@ class Layers:
     expression: Matrix
     velocity: Matrix
     genes: Ints
+    effects: BatchEffects | None = None
+
+    def corrected(self) -> tuple[Matrix, Matrix]:
+        """Return the expression and the velocity without their batch effects."""
+        if self.effects is None:
+            return self.expression, self.velocity
+        return self.effects.removed(self.expression), self.effects.removed_from_rates(self.velocity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +48,6 @@ class Reading:
     """What one pass over the layers gives."""
 
     states: States
-    use_roots: bool
     #: For each cell, how many of the genes lack a finite expression or velocity.
     n_missing: Ints
 
@@ -54,35 +60,21 @@ class _Frame:
     axes: Floats
 
 
-def finite_genes(matrix: Matrix, sample: Ints) -> Bools:
-    """Mark the genes that are finite in most of the sampled cells that have any finite gene."""
-    finite = np.isfinite(blocks.read_cells(matrix, np.sort(sample)))
-    return np.asarray(2 * finite.sum(axis=0) > finite.any(axis=1).sum())
-
-
-def read_states(layers: Layers, transform: Transform, sample: Ints, selected: Bools) -> Reading:
+def read_states(layers: Layers, use_roots: bool, sample: Ints) -> Reading:
     """Find the axes from the `sample`, whose order must not depend on that of the cells."""
-    frame = _find_frame(layers, transform, sample)
-    n, width = len(selected), frame.axes.shape[1]
+    matrices = layers.corrected()
+    frame = _find_frame(matrices[0], layers.genes, use_roots, sample)
+    n, width = layers.velocity.shape[0], frame.axes.shape[1]
     positions, velocities = np.empty((2, n, width), dtype=np.float32)
-    n_missing, negative = np.empty(n, dtype=np.int32), np.empty(n, dtype=bool)
-    matrices = [layers.expression, layers.velocity]
+    n_missing = np.empty(n, dtype=np.int32)
     for cells, block in blocks.map_cells(partial(_project, frame), matrices):
         with np.errstate(over="ignore"):  # What overflows is infinite, and so left out later.
-            positions[cells], velocities[cells], n_missing[cells], negative[cells] = block
-    if frame.use_roots and negative[selected].any():
-        if transform == "sqrt":
-            raise InputError(
-                "Expression has negative values, which have no square root. "
-                "Pass `transform='none'` for centred or scaled data."
-            )
-        return read_states(layers, "none", sample, selected)
-    return Reading(States(positions, velocities), frame.use_roots, n_missing)
+            positions[cells], velocities[cells], n_missing[cells] = block
+    return Reading(States(positions, velocities), n_missing)
 
 
-def _find_frame(layers: Layers, transform: Transform, sample: Ints) -> _Frame:
-    states = blocks.read_cells(layers.expression, np.sort(sample), layers.genes)
-    use_roots = transform == "sqrt" or (transform == "auto" and not (states < 0).any())
+def _find_frame(expression: Matrix, genes: Ints, use_roots: bool, sample: Ints) -> _Frame:
+    states = blocks.read_cells(expression, np.sort(sample), genes)
     if use_roots:
         roots(states, out=states)
     known = np.isfinite(states)
@@ -91,7 +83,7 @@ def _find_frame(layers: Layers, transform: Transform, sample: Ints) -> _Frame:
     np.subtract(states, centre, out=states, where=known)
     start = np.random.default_rng(0).normal(size=(len(sample), _AXES + _SPARE_AXES))
     axes = _principal_axes(states, start[np.argsort(sample)])
-    return _Frame(layers.genes, use_roots, centre, axes)
+    return _Frame(genes, use_roots, centre, axes)
 
 
 def _principal_axes(centred: Floats, start: Floats) -> Floats:
@@ -106,12 +98,9 @@ def _principal_axes(centred: Floats, start: Floats) -> Floats:
     return np.asarray(axes @ np.linalg.svd(triangle)[2][:_AXES].T)
 
 
-def _project(
-    frame: _Frame, expression: Matrix, velocity: Matrix
-) -> tuple[Floats, Floats, Ints, Bools]:
-    """Return a block's positions and velocities, its missing genes, and its negative cells."""
+def _project(frame: _Frame, expression: Matrix, velocity: Matrix) -> tuple[Floats, Floats, Ints]:
+    """Return a block's positions and velocities, and the number of its missing genes."""
     states, rates = (blocks.real_block(block, frame.genes) for block in (expression, velocity))
-    negative = np.fmin.reduce(states, axis=1) < 0
     with np.errstate(invalid="ignore", over="ignore"):
         if frame.use_roots:
             states = roots(states)
@@ -124,4 +113,4 @@ def _project(
             n_missing = np.count_nonzero(~(has_state & has_rate), axis=1)
             positions = np.where(has_state, states, 0) @ frame.axes
             velocities = np.where(has_rate, rates, 0) @ frame.axes
-    return positions, velocities, n_missing, negative
+    return positions, velocities, n_missing

@@ -5,7 +5,10 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from scipy import sparse
 
+from scvhodge._arrays import safe_divide
+from scvhodge._errors import InputError
 from scvhodge._matrices.averages import Matrix
+from scvhodge._report import logger
 from scvhodge._types import Floats
 
 Transform: TypeAlias = Literal["auto", "sqrt", "none"]
@@ -14,6 +17,31 @@ TRANSFORMS: tuple[str, ...] = get_args(Transform)
 #: Anscombe's offset, with which the root of a Poisson count has about the same noise at any mean.
 #: On plain counts, a few highly expressed genes would set all lengths.
 _OFFSET = 3 / 8
+#: Values are counts if less than this share of their total size lies below zero. A batch
+#: correction leaves little there, and centring leaves half.
+_STRAY_SHARE = 0.05
+
+
+def takes_roots(transform: Transform, values: Floats) -> bool:
+    """Decide on the scale from a sample of the expression, and say what was decided."""
+    if transform == "none":
+        return False
+    known = np.isfinite(values)
+    below = -values.sum(where=known & (values < 0), dtype=float)
+    share = float(safe_divide(below, values.sum(where=known, dtype=float) + 2 * below))
+    found = f"Expression has negative values, with {100 * share:.2g}% of its total size"
+    if not below:
+        logger.info("Expression is taken for counts, and measured by its square roots.")
+    elif share < _STRAY_SHARE:
+        logger.warning("%s. They count as zero, and square roots are taken as for counts.", found)
+    elif transform == "sqrt":
+        raise InputError(
+            f"{found}, and they have no square root. "
+            "Pass `transform='none'` for centred or scaled data."
+        )
+    else:
+        logger.warning("%s. It is taken as centred or scaled, without square roots.", found)
+    return share < _STRAY_SHARE
 
 
 def roots(counts: Floats, out: Floats | None = None) -> Floats:

@@ -1,5 +1,8 @@
 """dynamo's names for its velocities, their expression and their genes."""
 
+from collections.abc import Mapping
+
+import numpy as np
 from anndata import AnnData
 
 #: The columns of `var` that mark genes: those whose fit is good, and those that were fitted at all.
@@ -16,3 +19,12 @@ EXPRESSION = {
 def gene_columns(adata: AnnData, layer: str) -> list[str]:
     """List the columns of `var` that mark the genes of a velocity, the strictest first."""
     return [name for name in _GENE_COLUMNS if layer in EXPRESSION and name in adata.var.columns]
+
+
+def arrows_prefix(adata: AnnData, vkey: str) -> str:
+    """Return "velocity" for the velocity that dynamo projects, as ``velocity_umap``, or `vkey`."""
+    record = adata.uns.get("dynamics")
+    prefers_total = isinstance(record, Mapping) and bool(np.asarray(record.get("NTR_vel", False)))
+    if "velocity_T" in adata.layers and (prefers_total or "velocity_S" not in adata.layers):
+        return "velocity" if vkey == "velocity_T" else vkey
+    return vkey.removesuffix("_S")

@@ -9,6 +9,7 @@ import numpy as np
 from anndata import AnnData
 
 from scvhodge._errors import InputError, MissingKeyError
+from scvhodge._inputs import dynamo
 from scvhodge._inputs.alternatives import bare, drawable_embeddings, other_velocities, users_keys
 from scvhodge._inputs.arrays import numeric_columns
 from scvhodge._inputs.arrows import ArrowFinder, Arrows
@@ -133,8 +134,7 @@ def _points_key(adata: AnnData, basis: str) -> str | None:
 
 
 def _vectors_key(adata: AnnData, vkey: str, points_key: str, name: str) -> str | None:
-    # dynamo calls the layer `velocity_S`, and its projection `velocity_umap`.
-    for prefix in (vkey, vkey.removesuffix("_S")):
+    for prefix in (vkey, dynamo.arrows_prefix(adata, vkey)):
         for suffixes in ([bare(points_key)], [name, points_key]):
             if key := _match(adata, [f"{prefix}_{suffix}" for suffix in suffixes]):
                 return key

@@ -1,5 +1,6 @@
 """Finding expression: in a layer, in `X` or in `raw`."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,22 @@ from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._matrices.averages import Matrix
 from scvhodge._types import Ints
 
-_EXPRESSION = ("Ms", "M_s", "spliced", "X", "raw")
+_EXPRESSION = ("Ms", "M_s", "spliced", "M_t", "X", "raw")
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """A matrix of expression, its name, and whether that was taken for want of an `xkey`."""
+
+    matrix: Matrix
+    name: str
+    is_default: bool
+
+
+def read_expression(adata: AnnData, xkey: str | None) -> Expression | None:
+    """Return the expression with its name, or None if there is none and none was named."""
+    name = expression_name(adata, xkey)
+    return None if name is None else Expression(matrix_named(adata, name), name, xkey is None)
 
 
 def find_expression(adata: AnnData, xkey: str | None) -> Matrix | None:

@@ -27,6 +27,13 @@ def moving_cells(vectors: Floats, where: str, among: Bools) -> Bools:
     return _finite_cells(vectors, among, what, "Run scVelo's velocity steps again")
 
 
+def at_rest(vectors: Floats) -> Bools:
+    """Mark the rows that are exactly zero."""
+    resting = np.asarray(vectors[:, 0] == 0)
+    resting[resting] = ~vectors[resting].any(axis=1)
+    return resting
+
+
 def in_range(values: Floats) -> Bools:
     """Mark the rows whose entries are all finite, and small enough to compute with."""
     return _largest_entry(values) < _RANGE
@@ -37,8 +44,8 @@ def _finite_cells(values: Floats, among: Bools, what: str, advice: str) -> Bools
     usable = among & (sizes < _RANGE)
     if usable.sum() < MIN_CELLS:
         raise InputError(
-            f"The {what} are NaN, infinite or above {_RANGE:g} for all but {usable.sum()} cells, "
-            f"and at least {MIN_CELLS} are needed. {advice}."
+            f"The {what} are missing, NaN, infinite or above {_RANGE:g} for all but "
+            f"{usable.sum()} cells, and at least {MIN_CELLS} are needed. {advice}."
         )
     if not (usable & (sizes > 1 / _RANGE)).any():
         raise InputError(f"The {what} are all zero, or below {1 / _RANGE:g}. {advice}.")

@@ -7,13 +7,16 @@ import numpy as np
 from anndata import AnnData
 
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._flow.states import Layers, finite_genes
+from scvhodge._flow.states import Layers
+from scvhodge._flow.transforms import Transform, takes_roots
 from scvhodge._inputs import dynamo
 from scvhodge._inputs.alternatives import other_velocities
-from scvhodge._inputs.expression import expression_name, matrix_named, raw_advice
+from scvhodge._inputs.expression import Expression, matrix_named, raw_advice
 from scvhodge._inputs.subsets import read_mask
+from scvhodge._matrices import blocks
+from scvhodge._matrices.averages import Matrix
 from scvhodge._report import logger, warn
-from scvhodge._types import Bools, Ints
+from scvhodge._types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,9 @@ class Velocity:
     layers: Layers
     velocity_name: str
     expression_name: str
+    use_roots: bool
+    #: Marks the genes whose velocity is zero throughout, among all.
+    is_zero: Bools
 
     def gene_mask(self) -> Bools:
         """Mark the genes that count, among all."""
@@ -34,6 +40,12 @@ def velocity_layer_name(adata: AnnData, vkey: str) -> str | None:
     return next((name for name in (vkey, f"{vkey}_S") if name in adata.layers), None)
 
 
+def paired_expression(adata: AnnData, vkey: str) -> str | None:
+    """Return the layer that one of dynamo's velocities is the rate of, if it is there."""
+    names = dynamo.EXPRESSION.get(velocity_layer_name(adata, vkey) or "", ())
+    return next((name for name in names if name in adata.layers), None)
+
+
 def gene_column(adata: AnnData, layer: str) -> str | None:
     """Return the column of `var` in which scVelo or dynamo marks a velocity's well fitted genes."""
     scvelos = [f"{name}_genes" for name in (layer, layer.removesuffix("_S"))]
@@ -42,9 +54,15 @@ def gene_column(adata: AnnData, layer: str) -> str | None:
 
 
 def find_velocity(
-    adata: AnnData, vkey: str, xkey: str | None, mask_var: Any, sample: Ints, n_least: int
+    adata: AnnData,
+    vkey: str,
+    expression: Expression | None,
+    mask_var: Any,
+    transform: Transform,
+    sample: Ints,
+    n_least: int,
 ) -> Velocity:
-    """Find the layers and at least `n_least` genes, judging from a `sample` which are finite."""
+    """Find the layers and at least `n_least` genes, judging genes and scale from a `sample`."""
     name = velocity_layer_name(adata, vkey)
     if name is None:
         present = ", ".join(repr(key) for key in adata.layers if key is not None) or "nothing"
@@ -53,36 +71,54 @@ def find_velocity(
             f"{present}. Run `scvelo.tl.velocity` first, or pass the layer's name as `vkey`."
             + other_velocities(adata, vkey)
         )
-    states_name = expression_name(adata, xkey)
-    if states_name is None:
+    if expression is None:
         raise MissingKeyError(
             "Expression space needs expression, and there is none in `Ms`, `M_s`, `spliced` or "
             "`X`. Run `scvelo.pp.moments` first, or name a layer with `xkey`." + raw_advice(adata)
         )
-    if xkey is None and states_name in ("X", "raw") and "log1p" in adata.uns:
+    if expression.is_default and expression.name in ("X", "raw") and "log1p" in adata.uns:
         warn(
-            f"The only expression is `{states_name}`, which holds logarithms, while a velocity is "
+            f"The only expression is `{expression.name}`, which holds logarithms, while a velocity is "
             "usually a rate of counts. Lengths and layers are then wrong. Run `scvelo.pp.moments` "
-            f"first, or pass `xkey={states_name!r}` if the velocity is on that scale."
+            f"first, or pass `xkey={expression.name!r}` if the velocity is on that scale."
         )
-    velocity, expression = matrix_named(adata, name), matrix_named(adata, states_name)
-    wanted, source = _wanted_genes(adata, vkey, mask_var)
-    genes = np.flatnonzero(
-        wanted & finite_genes(velocity, sample) & finite_genes(expression, sample)
-    )
+    velocity, cells = matrix_named(adata, name), np.sort(sample)
+    rates, values = (blocks.read_cells(m, cells) for m in (velocity, expression.matrix))
+    column = gene_column(adata, name) if mask_var is None else mask_var
+    wanted = read_mask(adata, "var", column)
+    # dynamo leaves zeros for the genes that it has not fitted, where scVelo leaves NaN.
+    is_zero = ~((rates > 0) | (rates < 0)).any(axis=0) & (rates == 0).any(axis=0)
+    genes = np.flatnonzero(wanted & ~is_zero & _mostly_finite(rates) & _mostly_finite(values))
     if len(genes) < n_least:
+        source = f"`var[{column!r}]`" if isinstance(column, str) else "`mask_var`"
         raise InputError(
-            f"Of the {wanted.sum()} genes in {source}, {len(genes)} have a finite velocity and "
-            f"expression, and at least {n_least} are needed. Run `scvelo.tl.velocity` again, "
+            f"Of the {wanted.sum()} genes in {'`adata`' if column is None else source}, "
+            f"{len(genes)} have a finite expression and a finite velocity that is not all zero, "
+            f"and at least {n_least} are needed. Run `scvelo.tl.velocity` again, "
             "or pick more genes with `mask_var`."
         )
-    logger.info("Using %d genes of `layers[%r]`, against %r.", len(genes), name, states_name)
-    return Velocity(Layers(expression, velocity, genes), name, states_name)
+    logger.info("Using %d genes of `layers[%r]`, against %r.", len(genes), name, expression.name)
+    use_roots = takes_roots(transform, blocks.real_block(values, genes))
+    layers = Layers(expression.matrix, velocity, genes)
+    return Velocity(layers, name, expression.name, use_roots, is_zero)
 
 
-def _wanted_genes(adata: AnnData, vkey: str, mask_var: Any) -> tuple[Bools, str]:
-    """Return the genes that were asked for, and a description of who asked."""
-    if mask_var is None and f"{vkey}_genes" in adata.var.columns:
-        mask_var = f"{vkey}_genes"
-    source = f"`var[{mask_var!r}]`" if isinstance(mask_var, str) else "`mask_var`"
-    return read_mask(adata, "var", mask_var), "`adata`" if mask_var is None else source
+def _mostly_finite(values: Floats) -> Bools:
+    """Mark the genes that are finite in most of the cells that have any finite gene."""
+    finite = np.isfinite(values)
+    return np.asarray(2 * finite.sum(axis=0) > finite.any(axis=1).sum())
+
+
+def unfitted_cells(adata: AnnData, vkey: str, candidates: Bools) -> Bools:
+    """Mark those of some cells whose velocity layer has nothing but zeros, or NaN."""
+    name, cells = velocity_layer_name(adata, vkey), np.flatnonzero(candidates)
+    unfitted = np.zeros(adata.n_obs, dtype=bool)
+    if name is not None and len(cells) and adata.n_vars:
+        rows = blocks.in_memory(matrix_named(adata, name), cells)
+        for part, moves in blocks.map_cells(_moves, [rows]):
+            unfitted[cells[part]] = ~moves
+    return unfitted
+
+
+def _moves(rates: Matrix) -> Bools:
+    return np.asarray((np.abs(blocks.real_block(rates)) > 0).any(axis=1))

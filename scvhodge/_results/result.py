@@ -1,6 +1,7 @@
 """Reading a stored decomposition back, against the cells as they are now."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +17,7 @@ from scvhodge._flow.surface import States
 from scvhodge._inputs import changes
 from scvhodge._inputs.adata import check_adata
 from scvhodge._inputs.arrays import numeric_columns
+from scvhodge._inputs.batches import batch_codes, find_overlay
 from scvhodge._inputs.columns import as_flags, series
 from scvhodge._inputs.expression import (
     find_expression,
@@ -26,10 +28,10 @@ from scvhodge._inputs.expression import (
 from scvhodge._inputs.fingerprint import checksum, sample_cells
 from scvhodge._inputs.genes import GeneSource
 from scvhodge._inputs.kinetics import find_kinetics
-from scvhodge._inputs.labels import batch_codes
 from scvhodge._inputs.neighbours import neighbour_graph
 from scvhodge._inputs.usable import in_range
 from scvhodge._matrices.averages import Matrix
+from scvhodge._matrices.batch_effects import BatchEffects
 from scvhodge._matrices.kinetics import Kinetics
 from scvhodge._report import warn
 from scvhodge._results import keys
@@ -191,11 +193,22 @@ class Result:
         expression, velocity = (matrix_named(self.adata, name) for name in names)
         return Layers(expression, velocity, np.flatnonzero(marked))
 
-    def states(self) -> States:
-        """Read the states and velocities of all cells again, for a result in expression space."""
-        placed = (self.obs("status") != "masked").to_numpy() & in_range(self.points)
-        sample = sample_cells(self.points, placed, SAMPLE)
-        return read_states(self.layers(), self.params["transform"], sample, placed).states
+    def states(self, sizes: Floats | None = None) -> States:
+        """Read the states and velocities of all cells again, for a result in expression space.
+
+        Each cell's expression and velocity are first divided by its entry of `sizes`.
+        """
+        layers = self.layers()
+        if sizes is not None:
+            depth = BatchEffects(np.arange(len(sizes)), sizes[:, None], are_factors=True)
+            layers = Layers(*replace(layers, effects=depth).corrected(), layers.genes)
+        layers = replace(layers, effects=self.batch_effects(layers.expression))
+        sample = sample_cells(self.points, self._placed, SAMPLE)
+        return read_states(layers, self.params["transform"] == "sqrt", sample).states
+
+    @property
+    def _placed(self) -> Bools:
+        return np.asarray((self.obs("status") != "masked").to_numpy() & in_range(self.points))
 
     @cached_property
     def flow(self) -> Flow:
@@ -228,8 +241,9 @@ class Result:
 
     @cached_property
     def expression(self) -> Matrix | None:
-        """The expression that `decompose` was told to use, or else the default one."""
-        return find_expression(self.adata, self.xkey)
+        """The expression that `decompose` was told to use, less its batch effects."""
+        expression = find_expression(self.adata, self.xkey)
+        return None if expression is None else self.without_batches(expression)
 
     def require_expression(self) -> Matrix:
         """Return the expression, or say how to provide it."""
@@ -255,6 +269,17 @@ class Result:
         if column is not None and column not in self.adata.obs.columns:
             raise self._stale(f"`obs[{column!r}]`, with the batches, was removed")
         return batch_codes(self.adata, column)
+
+    def batch_effects(self, matrix: Matrix) -> BatchEffects | None:
+        """Measure what the batches do to each gene of a matrix of all cells, if there are any."""
+        if self.batches is None:
+            return None
+        return find_overlay(self.points, self.batches, self._placed).effects(matrix)
+
+    def without_batches(self, matrix: Matrix) -> Matrix:
+        """Return a matrix of all cells, to be read through `_matrices`, less its batch effects."""
+        effects = self.batch_effects(matrix)
+        return matrix if effects is None else effects.removed(matrix)
 
     @cached_property
     def neighbours(self) -> Sparse | None:

@@ -22,11 +22,12 @@ from scvhodge._flow.settings import Settings
 from scvhodge._flow.transforms import TRANSFORMS, Transform
 from scvhodge._genes.jacobian import Jacobian
 from scvhodge._inputs.adata import check_adata
+from scvhodge._inputs.batches import batch_codes
 from scvhodge._inputs.embedding import check_names
-from scvhodge._inputs.expression import find_expression, raw_advice
-from scvhodge._inputs.labels import batch_codes
+from scvhodge._inputs.expression import raw_advice, read_expression
 from scvhodge._inputs.neighbours import graph_name, neighbour_graph
 from scvhodge._inputs.subsets import read_mask
+from scvhodge._inputs.velocity import paired_expression
 from scvhodge._lineages.ordering import Ordering, order_cells
 from scvhodge._report import warn
 from scvhodge._results import keys
@@ -84,15 +85,17 @@ def decompose(
         Two or three columns of the embedding, counted from 0. By default all of up to three, and
         otherwise the first two. A diffusion map's column 0 is skipped.
     mask_obs
-        The cells to use, as booleans or as the name of a boolean column in `obs`. The numbers 0
-        and 1 count as booleans, and a missing value as False.
+        The cells to use: booleans, the name of such a column in `obs`, or cells' names or
+        positions. 0 and 1 count as booleans, and a missing value as False. A Series is matched to
+        the cells by name. Cells whose velocity is zero in every gene are left out regardless.
     mask_var
-        In expression space, the genes that set lengths and arrows, as booleans or as the name of a
-        boolean column in `var`. By default ``var[f"{vkey}_genes"]``, or else all. Genes without a
-        finite velocity are left out. Layers are written for all genes regardless.
+        In expression space, the genes that set lengths and arrows, in the forms of `mask_obs`. By
+        default ``var[f"{vkey}_genes"]``, or the genes that dynamo marks, or else all. Genes whose
+        velocity is NaN or all zero are left out. Layers are written for all genes regardless.
     transform
         In expression space, the scale of expression: ``"sqrt"`` for counts, ``"none"`` for centred
-        or scaled data, or ``"auto"``, which takes square roots unless a value is negative.
+        or scaled data, or ``"auto"``, which takes square roots unless 5% or more of the values'
+        total size lies below zero.
     bandwidth
         The width of the smoothing kernel, in embedding units and at least one grid step. By
         default the typical distance to the √n-th neighbour.
@@ -106,11 +109,12 @@ def decompose(
         expression space the list can also hold ``"acyclic"``, the velocity less the rotation, and
         ``"residual"``, the velocity less all five components.
     xkey
-        The expression: a layer, ``"X"`` or ``"raw"``. By default the first of Ms, M_s, spliced, X
-        and raw.
+        The expression: a layer, ``"X"`` or ``"raw"``. By default the one that belongs to a velocity
+        of dynamo's, or else the first of Ms, M_s, spliced, M_t, X and raw.
     batch_key
         The column of `obs` with batches that the embedding overlays, but expression still
-        separates. Follow-up tools use the same batches.
+        separates. Their effects are measured between cells at the same place, and taken out of
+        expression as it is read, also by follow-up tools. Layers are in each batch's own unit.
     neighbors_key
         The `key_added` of :func:`scanpy.pp.neighbors`, or the name of a graph in `obsp`. By default
         scanpy's default graph, or else the only other one. Follow-up tools use the same graph.
@@ -131,7 +135,8 @@ def decompose(
         - ``layers["hodge_{name}"]``: rates of change in gene space, float32; zero outside the
           domain, and lazy if expression is a Dask array.
         - ``obs["hodge_in_domain"]``, ``obs["hodge_piece"]``, and ``obs["hodge_status"]``, which is
-          ``inside``, ``outside`` (too sparse), ``invalid`` (not finite) or ``masked``.
+          ``inside``, ``outside`` (too sparse), ``invalid`` (not finite, or not fitted) or
+          ``masked``.
         - ``obs["hodge_potential"]``, falling along the gradient, and ``obs["hodge_pseudotime"]``,
           rising from 0 to 1.
         - ``obs["hodge_divergence"]``, and ``obs["hodge_curl"]``: positive anticlockwise in 2D, a
@@ -163,10 +168,12 @@ def decompose(
     settings = Settings(bandwidth, coverage, resolution, method)
     _check_space(space, mask_var, transform)
     check_names(basis, vkey)
-    expression, copied = find_expression(adata, xkey), check_copy(adata) if copy else 0
-    layer_names = choose_layers(layers, expression, space, raw_advice(adata), copied)
+    xkey = paired_expression(adata, vkey) if xkey is None else xkey
+    expression, copied = read_expression(adata, xkey), check_copy(adata) if copy else 0
+    matrix = None if expression is None else expression.matrix
+    layer_names = choose_layers(layers, matrix, space, raw_advice(adata), copied)
     selected, batches = read_mask(adata, "obs", mask_obs), batch_codes(adata, batch_key)
-    request = Request(basis, vkey, dims, xkey, selected, batches)
+    request = Request(basis, vkey, dims, expression, selected, batches)
     if neighbors_key is not None:
         graph_name(adata, neighbors_key)  # A wrong name is refused even if no graph is needed yet.
 
@@ -188,7 +195,7 @@ def decompose(
 
     status = cell_status(request.selected, solved.usable, inside)
     pieces = _piece_table(ordering, inside)
-    notices.report_cells(flow, points, status, coverage, key_added)
+    notices.report_cells(flow, points, status, solved.n_unfitted, coverage, key_added)
     notices.warn_of_ordering(flow, pieces)
     if graph is not None:
         notices.warn_of_unlinked(ordering)

@@ -189,7 +189,7 @@ def test_stability_measures_the_metric_anew():
         ({"space": "expression", "method": "saddle"}, "saddle.*metric"),
         ({"space": "expression", "vkey": "other"}, "'velocity'"),
         ({"space": "expression", "mask_var": "absent"}, "not a column"),
-        ({"space": "expression", "mask_var": np.arange(3)}, "one boolean for each"),
+        ({"space": "expression", "mask_var": np.ones(3, dtype=bool)}, "one boolean for each"),
         ({"space": "expression", "mask_var": np.arange(40) < 1}, "at least 2"),
         ({"transform": "sqrt"}, "no effect"),
         ({"mask_var": np.ones(40, dtype=bool)}, "no effect"),

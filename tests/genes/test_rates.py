@@ -190,11 +190,21 @@ def test_single_missing_values_are_counted_and_bridged(expected):
     np.testing.assert_allclose(shares(adata), shares(expected), atol=0.005)
 
 
-def test_one_negative_value_anywhere_turns_the_roots_off():
-    for cell in range(6):  # The sample that is read first holds only half of these.
-        adata = surfaces.drift_and_spin(0, 0, counts=True, n_genes=10)
-        adata.layers["Ms"][cell, 0] = -0.1
-        assert run(adata, layers=False).uns["hodge"]["params"]["transform"] == "none"
+@pytest.mark.parametrize(
+    ("change", "transform", "words"),
+    [
+        (lambda x: np.where(x == x.min(), -0.01, x), "sqrt", "count as zero"),
+        (lambda x: x - np.quantile(x, 0.1), "sqrt", "count as zero"),
+        (lambda x: x - x.mean(axis=0), "none", "centred or scaled"),
+    ],
+)
+def test_the_bulk_of_the_values_sets_the_scale(simulation, caplog, change, transform, words):
+    simulation.layers["Ms"] = change(simulation.layers["Ms"])
+    assert run(simulation, layers=False).uns["hodge"]["params"]["transform"] == transform
+    assert words in caplog.text
+    if transform == "none":
+        with pytest.raises(svh.InputError, match="no square root"):
+            run(simulation, transform="sqrt")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,22 @@
+"""The cells' batches, and where the embedding overlays them."""
+
+import numpy as np
+from anndata import AnnData
+
+from scvhodge._flow.batches import BATCH_SAMPLE, Overlay
+from scvhodge._inputs.fingerprint import sample_cells
+from scvhodge._inputs.labels import labels
+from scvhodge._types import Bools, Floats, Ints
+
+
+def batch_codes(adata: AnnData, batch_key: str | None) -> Ints | None:
+    """Return each cell's batch, from 0. Cells without a label form a batch of their own."""
+    if batch_key is None:
+        return None
+    batches = labels(adata, batch_key, "batch_key")
+    return np.where(batches.codes < 0, len(batches.categories), batches.codes.astype(np.int32))
+
+
+def find_overlay(points: Floats, batches: Ints, placed: Bools) -> Overlay:
+    """Find where the batches of the `placed` cells meet, whatever the cells' order."""
+    return Overlay(points, batches, sample_cells(points, placed, BATCH_SAMPLE))
