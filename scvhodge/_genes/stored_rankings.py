@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from scvhodge._checks import check_choice
-from scvhodge._errors import InputError, MissingKeyError, StaleResultError
+from scvhodge._errors import MissingKeyError, StaleResultError
 from scvhodge._inputs.labels import labels
-from scvhodge._lineages.stored_fates import fate_number, stored_fates
 from scvhodge._report import warn
 from scvhodge._results.result import Result
 from scvhodge._results.writing import from_table
@@ -32,37 +31,10 @@ def gene_table(result: Result, component: str, group: str | None) -> pd.DataFram
                 f"{', '.join(names) or '(none)'}; or run `scvhodge.tl.rank_genes` with `groupby`."
             )
         table = from_table(ranking[f"group_{names.index(str(group))}"])
-    return _present_genes(result, table)
+    return present_genes(result, table)
 
 
-def check_fate_options(component: str, group: str | None) -> None:
-    """Refuse the options that a fate's ranking has no use for."""
-    # "rotation" is the default, and so says nothing of what the user wants.
-    if component not in ("rotation", "gradient") or group is not None:
-        raise InputError(
-            "A fate's genes are ranked along the gradient, over all cells. "
-            "Pass `fate` without a component or a group."
-        )
-
-
-def fate_ranking_name(result: Result, fate: str) -> str:
-    """Name a fate's ranking within the record of the fates, by number since names may hold `/`."""
-    return f"genes_{fate_number(result, fate)}"
-
-
-def fate_gene_table(result: Result, fate: str) -> pd.DataFrame:
-    """Return the stored ranking of a fate, without the genes that `adata` no longer has."""
-    stored_fates(result)  # Refuses if the ends have changed.
-    name = fate_ranking_name(result, fate)
-    if name not in result.section("fates"):
-        raise MissingKeyError(
-            f"Genes are not ranked for the fate {fate!r} yet. "
-            f"Run `scvhodge.tl.rank_genes` with `fate={fate!r}` first."
-        )
-    return _present_genes(result, result.table("fates", name))
-
-
-def _present_genes(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+def present_genes(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     """Keep the rows that are sure to mean a gene of `adata`, and say if any gene lacks its row.
 
     Dropping genes loses nothing, and so passes in silence.

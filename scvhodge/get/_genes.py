@@ -3,7 +3,8 @@
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._genes.stored_rankings import check_fate_options, fate_gene_table, gene_table
+from scvhodge._genes.stored_fate_ranking import check_fate_options, fate_gene_table
+from scvhodge._genes.stored_rankings import gene_table
 from scvhodge._results.result import Result
 
 

@@ -12,12 +12,8 @@ from scvhodge._cycles.stored import is_cyclic, main_cycle, phases
 from scvhodge._cycles.stored_subsets import require_stored_cycles
 from scvhodge._errors import InputError
 from scvhodge._genes import trends
-from scvhodge._genes.stored_rankings import (
-    check_fate_options,
-    fate_gene_table,
-    gene_table,
-    ranked_cells,
-)
+from scvhodge._genes.stored_fate_ranking import check_fate_options, fate_gene_table
+from scvhodge._genes.stored_rankings import gene_table, ranked_cells
 from scvhodge._results.result import Result
 from scvhodge._types import Floats, Ints
 from scvhodge.pl._draw import canvas

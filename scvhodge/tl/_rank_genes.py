@@ -8,10 +8,9 @@ from anndata import AnnData
 
 from scvhodge._cycles.phase import periodicity
 from scvhodge._cycles.stored import is_cyclic, main_cycle, phases
-from scvhodge._genes.ranking import fate_genes, gene_change
-from scvhodge._genes.stored_rankings import check_fate_options, fate_ranking_name
+from scvhodge._genes.ranking import gene_change
+from scvhodge._genes.stored_fate_ranking import check_fate_options, with_fate_ranking
 from scvhodge._inputs.labels import labels
-from scvhodge._lineages.stored_fates import fate_number, stored_fates
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update, to_table
 from scvhodge._types import Bools, Floats
@@ -76,7 +75,7 @@ def rank_genes(
     result = Result(adata, key)
     if fate is not None:
         check_fate_options(component, groupby)
-        return Update(key, {"fates": _with_ranking(result, fate)}).apply(adata, copy=copy)
+        return Update(key, {"fates": with_fate_ranking(result, fate)}).apply(adata, copy=copy)
     cyclic, expression, inside = is_cyclic(component), result.require_expression(), result.inside
     groups = {"overall": inside}
     ranking: dict[str, Any] = {"groups": np.zeros(0, dtype=object)}
@@ -104,17 +103,6 @@ def rank_genes(
         ranking[name] = to_table(table)
     rankings = {**result.record.get("ranked_genes", {}), component: ranking}
     return Update(key, {"ranked_genes": rankings}).apply(adata, copy=copy)
-
-
-def _with_ranking(result: Result, fate: str) -> dict[str, Any]:
-    """Return the stored record of the fates, with the genes of one of them added."""
-    probability = stored_fates(result).iloc[:, fate_number(result, fate)].to_numpy(dtype=float)
-    time = result.obs("pseudotime").to_numpy(dtype=float)
-    scores, change = fate_genes(result.require_expression(), probability, time)
-    table = pd.DataFrame({"names": np.asarray(result.adata.var_names), "scores": scores})
-    table["change"], table["direction"] = change, np.sign(change).astype(int)
-    table = table.sort_values("scores", ascending=False, kind="stable")
-    return {**result.section("fates"), fate_ranking_name(result, fate): to_table(table)}
 
 
 def _peak_phases(result: Result, groups: list[Bools]) -> list[Floats]:
