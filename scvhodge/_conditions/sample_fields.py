@@ -3,11 +3,12 @@
 import numpy as np
 
 from scvhodge import dec
-from scvhodge._arrays import safe_divide
+from scvhodge._arrays import restrict, safe_divide
 from scvhodge._conditions.shared_region import Region
 from scvhodge._flow.fit import rasterize
 from scvhodge._flow.geometry import build_domain, lower
 from scvhodge._flow.raster import Raster
+from scvhodge._masks import numbered
 from scvhodge._report import progress
 from scvhodge._types import SHARES, Floats, Ints, Method
 
@@ -28,30 +29,50 @@ _PROBES = 500
 class SampleFields:
     """Each sample's field on a shared region, from the cells inside it.
 
-    A sample's field is the pooled field plus the sample's smoothed residuals. That needs no
-    condition labels, so permuting them is valid, and sparse samples get no extra smoothing bias.
+    A sample's field is a multiple of the pooled field plus the sample's smoothed residuals. That
+    needs no condition labels, so permuting them is valid, and sparse samples get no extra smoothing
+    bias. Scaling one sample's velocities scales its field, and changes no other.
     """
 
     def __init__(self, region: Region, points: Floats, vectors: Floats, sample: Ints) -> None:
         self._region, self._points = region, points
         self._domain = domain = build_domain(region.grid, region.level_set, region.geometry)
         raster = Raster(region.grid, points, region.bandwidth)
-        self._counts = raster.counts[domain.tangential.vertices]
-        pooled = rasterize(raster, domain, vectors)
-        pooled = self._refined(pooled, points, vectors, _POOLED_PASSES)
-        forms = []
-        for number in progress(range(sample.max() + 1), "Samples"):
-            own = sample == number
-            forms.append(self._refined(pooled, points[own], vectors[own], _PASSES))
-        self._forms = np.array(forms)
+        support = domain.tangential.vertices
+        self._counts = raster.counts[support]
+        self._sampler = restrict(raster.weights, numbered(support), len(self._counts))
+        self._metric = None if region.geometry is None else region.geometry.at(points)[0]
 
-    def _refined(self, form: Floats, points: Floats, vectors: Floats, passes: int) -> Floats:
-        """Add to a field the smoothed residuals of some cells, several times over."""
-        raster = Raster(self._region.grid, points, self._region.bandwidth)
-        for _ in range(passes):
-            residuals = np.nan_to_num(vectors - self._domain.evaluate(form, points))
-            form = form + rasterize(raster, self._domain, residuals, _PRIOR)
-        return form
+        # A fast sample would otherwise stamp its own detail on the pooled field.
+        speeds = np.sqrt(np.bincount(sample, self._dot(vectors, vectors)) / np.bincount(sample))
+        levelled = safe_divide(vectors, speeds[sample, None])
+        start = rasterize(raster, domain, levelled)[None]
+        pooled = self._refined(start, levelled, np.zeros_like(sample), _POOLED_PASSES)
+
+        # The detail that smoothing cannot see in a sample comes from the pooled field, and must
+        # come at the sample's own speed. At any other it would read as a turn.
+        along = np.nan_to_num(self._at_cells(pooled[0]))
+        gains = safe_divide(
+            np.bincount(sample, self._dot(along, vectors)),
+            np.bincount(sample, self._dot(along, along)),
+        )
+        self._forms = self._refined(gains[:, None] * pooled, vectors, sample, _PASSES)
+
+    def _refined(self, forms: Floats, vectors: Floats, owner: Ints, passes: int) -> Floats:
+        """Add to each field the smoothed residuals of the cells that it owns, several times."""
+        refined = []
+        for number in progress(range(len(forms)), "Samples"):
+            form, own = forms[number], np.flatnonzero(owner == number)
+            raster = Raster(self._region.grid, self._points[own], self._region.bandwidth)
+            sampler = self._sampler[own]
+            for _ in range(passes):
+                residuals = vectors[own] - sampler @ self._domain.vertex_vectors(form)
+                form = form + rasterize(raster, self._domain, np.nan_to_num(residuals), _PRIOR)
+            refined.append(form)
+        return np.array(refined)
+
+    def _at_cells(self, form: Floats) -> Floats:
+        return np.asarray(self._sampler @ self._domain.vertex_vectors(form))
 
     def products(self, method: Method) -> Floats:
         """Return the inner products of the samples' `SHARES`, by share, sample and sample.
@@ -73,7 +94,7 @@ class SampleFields:
         cumulative = np.cumsum(self._counts) / self._counts.sum()
         drawn = np.searchsorted(cumulative, (np.arange(_PROBES) + 0.5) / _PROBES)
         vertices, repeats = np.unique(drawn, return_counts=True)
-        vectors = np.array([self._domain.vertex_vectors(form)[vertices] for form in self._forms])
+        vectors = self._domain.vertex_vectors(self._forms)[:, vertices]
         if self._domain.metric is not None:
             metric = self._domain.metric[self._domain.tangential.vertices][vertices]
             vectors = np.einsum("sva,vab->svb", vectors, np.linalg.cholesky(metric))
@@ -85,16 +106,16 @@ class SampleFields:
         `means` has each condition's weights of the samples. For two conditions the result is the
         length of their difference.
         """
-        flows = np.array([self._domain.evaluate(f, self._points) for f in means @ self._forms])
-        typical = np.sqrt(np.nanmean(self._squared_lengths(flows)))
-        deviations = self._squared_lengths(flows - flows.mean(axis=0))
-        variance = deviations.sum(axis=0) / (len(flows) - 1)
+        flows = np.array([self._at_cells(form) for form in means @ self._forms])
+        typical = np.sqrt(np.nanmean(self._dot(flows, flows)))
+        deviations = flows - flows.mean(axis=0)
+        variance = self._dot(deviations, deviations).sum(axis=0) / (len(flows) - 1)
         return safe_divide(np.sqrt(2 * variance), typical)
 
-    def _squared_lengths(self, flows: Floats) -> Floats:
-        geometry = self._region.geometry
-        covectors = flows if geometry is None else lower(geometry.at(self._points)[0], flows)
-        return np.asarray((flows * covectors).sum(axis=-1))
+    def _dot(self, first: Floats, second: Floats) -> Floats:
+        """Return the inner products of vectors at the cells, in the metric."""
+        covectors = second if self._metric is None else lower(self._metric, second)
+        return np.asarray((first * covectors).sum(axis=-1))
 
 
 def cross_energy(products: Floats, weights: Floats) -> Floats:

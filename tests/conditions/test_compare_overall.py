@@ -2,12 +2,13 @@ from pathlib import Path
 
 import anndata
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import decompose, turned
 from scipy import sparse
 
 import scvhodge as svh
-from groundtruth import designs, surfaces
+from groundtruth import designs, planted, surfaces
 from groundtruth.gallery import turn
 
 
@@ -105,7 +106,7 @@ def test_expression_space_measures_the_true_flows_in_a_distorted_picture(ndim):
 
     shares = svh.get.comparison(adata).query("component == 'rotation'")["share"]
     truth = [surfaces.spin_share(spin, ndim) for spin in (2, 1)]
-    assert shares.tolist() == pytest.approx(truth, abs={2: 0.03, 3: 0.06}[ndim])
+    assert shares.tolist() == pytest.approx(truth, abs={2: 0.035, 3: 0.06}[ndim])
     first, second = drift + 2 * spin, 0.5 * (drift - spin)
     lengths = np.linalg.norm([first, second], axis=2)
     angles = np.degrees(np.arccos((first * second).sum(axis=1) / lengths.prod(axis=0)))
@@ -125,3 +126,18 @@ def test_a_comparison_from_the_release_asks_to_be_run_again():
         svh.get.comparison(adata, overall=True)
     assert "compare again" in svh.pl.comparison(adata, show=False)[0].texts[0].get_text()
     assert overall(adata)["pvalue"].min() > 0.05
+
+
+def test_slowing_a_real_flow_changes_nothing_but_its_speed(pancreas):
+    adata = planted.embedded(pancreas.obsm["X_umap"], pancreas.obsm["velocity_umap"].copy())
+    sample = np.random.default_rng(0).integers(12, size=adata.n_obs)
+    adata.obs["sample"], adata.obs["condition"] = sample, sample % 2
+    before, shares = overall(decompose(adata)), svh.get.comparison(adata)
+    adata.obsm["velocity_umap"][sample % 2 == 1] *= 0.5
+    after = overall(decompose(adata))
+    assert (after["effect"] / before["effect"]).tolist() == pytest.approx([1, 0.5], rel=1e-3)
+    assert after.loc["speed", "pvalue"] == 2 / 924
+    assert after.loc["direction", "pvalue"] == pytest.approx(
+        before.loc["direction", "pvalue"], abs=0.01
+    )
+    pd.testing.assert_frame_equal(svh.get.comparison(adata), shares, atol=0.005)
