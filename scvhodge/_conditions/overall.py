@@ -8,31 +8,16 @@ no alarm.
 `vectors` always has the samples' flows at some places, and `cells` the share of cells at each.
 """
 
-from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
 
 import numpy as np
 
 from scvhodge._arrays import safe_divide, unit_vectors
-from scvhodge._conditions.permutations import (
-    Samples,
-    leave_one_out,
-    normalized,
-    pvalue,
-    variance_of_mean,
-)
-from scvhodge._conditions.sample_fields import cross_energy, plain_energy, without_own
+from scvhodge._conditions.permutations import Samples, normalized, pvalue
+from scvhodge._conditions.sample_fields import without_own
+from scvhodge._conditions.welch import Contrast, limit, ratio_pvalue, widest_ratio
 from scvhodge._types import Floats, Ints
-
-
-@dataclass(frozen=True)
-class Contrast:
-    """How much a condition differs from an earlier one, for the pair that differs most."""
-
-    effect: float
-    group: int
-    reference: int
 
 
 def widest_angle(vectors: Floats, cells: Floats, samples: Samples) -> Contrast:
@@ -73,7 +58,7 @@ def _disagreement(
     apart = (areas + 2 * opposition**2).sum(axis=0) @ importance
     variances = _squared_area(outer - signal, _others(outer)) @ importance
     # As in Welch's statistic, the noise counts too. Each pair's area has come in twice.
-    return safe_divide(apart + 2 * variances.sum(axis=0), samples.welch_limit(variances.T))
+    return safe_divide(apart + 2 * variances.sum(axis=0), limit(variances.T, samples))
 
 
 def _others(values: Floats) -> Floats:
@@ -93,65 +78,37 @@ def _importance(vectors: Floats, cells: Floats) -> Floats:
 
 def speed_ratio(vectors: Floats, cells: Floats, samples: Samples) -> Contrast:
     """Return the ratio of two conditions' root mean square speeds."""
-    speeds = np.maximum(samples.means @ _sample_speeds(_products(vectors, cells), samples), 0)
-    order = np.argsort(speeds)
-    reference, group = sorted([int(order[0]), int(order[-1])])
-    ratio = speeds[group] / speeds[reference] if speeds[reference] > 0 else np.inf
-    return Contrast(float(ratio), group, reference)
+    norms, cosines = _norms_and_cosines(vectors, cells)
+    return widest_ratio(norms * _signal(cosines, samples, samples.means), samples)
 
 
 def speed_pvalue(vectors: Floats, cells: Floats, samples: Samples, deals: Ints) -> float:
-    """Test whether the conditions' flows are equally fast, in whatever direction.
-
-    It is the samples' speeds that are dealt, not their flows: opposite flows would cancel in a
-    dealt mean. With two conditions the statistic is Welch's, or that of the paired t-test.
-    """
-    products = _products(vectors, cells)
-    speeds = _sample_speeds(products, samples)
-    # A change in speed is a factor, so a fast block must not count for more than a slow one.
-    typical = samples.block_means(np.sqrt(np.diag(products)))
-    relative = safe_divide(speeds - samples.block_means(speeds), typical)
-
-    def moments(weights: Floats) -> tuple[Floats, Floats]:
-        means = weights @ relative
-        return means, variance_of_mean(weights, relative - means[..., None])
-
-    def statistic(weights: Floats) -> Floats:
-        means, variances = moments(weights)
-        return np.asarray(means.var(axis=0) / samples.welch_limit(variances.T))
-
-    dealt = float(pvalue(samples.over_deals(statistic, deals)))
-    if len(samples.counts) > 1 or samples.is_balanced:
-        return dealt
-    # With a few noisy samples against many, dealing alone raises 6% to 7% false alarms.
-    return max(dealt, samples.welch_pvalue(*moments(samples.means)))
+    """Test whether the conditions' flows are equally fast, in whatever direction."""
+    norms, cosines = _norms_and_cosines(vectors, cells)
+    return ratio_pvalue(norms, samples, deals, partial(_signal, cosines, samples))
 
 
-def _products(vectors: Floats, cells: Floats) -> Floats:
+def _norms_and_cosines(vectors: Floats, cells: Floats) -> tuple[Floats, Floats]:
     scaled = (vectors * np.sqrt(cells)[:, None]).reshape(len(vectors), -1)
-    return np.asarray(scaled @ scaled.T)
+    units = unit_vectors(scaled)
+    return np.linalg.norm(scaled, axis=1), units @ units.T
 
 
-def _speed(products: Floats, weights: Floats) -> Floats:
-    """Estimate the speed of means of samples. Where noise swamps it, it can be negative."""
-    energy = cross_energy(products, weights)
-    return np.asarray(np.sign(energy) * np.sqrt(np.abs(energy)))
+def _signal(cosines: Floats, samples: Samples, weights: Floats) -> Floats:
+    """Return the part of each sample's norm that is no noise, in the conditions of the `weights`.
 
-
-def _sample_speeds(products: Floats, samples: Samples) -> Floats:
-    """Give each sample a speed without its noise, so that they average to its condition's.
-
-    It is the jackknife pseudo-value of the sample's unit. Samples that share a unit differ from
-    that by how far they lead it along their condition's flow.
+    Noise adds to a flow's norm, most where cells are few. The rest shows in the
+    cosines with other samples of the condition: each is the product of two samples' such parts.
+    Blocks may differ in their flow, so these witnesses come from the sample's own block if every
+    block has some, and otherwise all from other blocks.
     """
-    speeds = np.empty(len(products))
-    for condition, mean in enumerate(samples.means):
-        members, weights = samples.units(condition)
-        among = members @ products @ members.T
-        whole, without = _speed(among, weights), _speed(among, leave_one_out(weights))
-        influence = (1 - weights) / weights * (whole - without)
-        of_unit = whole + influence - weights @ influence
-        along = safe_divide(products @ mean, np.sqrt(plain_energy(products, mean)))
-        own = samples.condition == condition
-        speeds[own] = (along + (of_unit - members @ along) @ (members > 0))[own]
-    return speeds
+    same_block = samples.block[:, None] == samples.block
+    if len(samples.counts) == 1 or (samples.counts != 1).all():
+        witnesses, peers = same_block & ~np.eye(len(cosines), dtype=bool), same_block
+    else:
+        witnesses, peers = ~same_block, np.ones_like(same_block)
+    heard = weights @ witnesses
+    agreement = np.where(heard > 0, safe_divide(weights @ (witnesses * cosines), heard), 1)
+    usual = safe_divide((weights * agreement) @ peers, weights @ peers)
+    signal = np.clip(safe_divide(agreement, np.sqrt(np.abs(usual))), -1, 1)
+    return np.asarray((signal * (weights > 0)).sum(axis=0))

@@ -7,7 +7,6 @@ from functools import cached_property
 from itertools import combinations, product
 
 import numpy as np
-from scipy import special
 
 from scvhodge._arrays import safe_divide
 from scvhodge._types import Floats, Ints
@@ -17,9 +16,6 @@ from scvhodge._types import Floats, Ints
 MAX_DEALS = 10_000
 #: Statistics closer than this share of their size are equal but for rounding.
 _TIE = 1e-9
-#: Samples that agree perfectly must make a difference certain, not undefined. Variances here are of
-#: quantities near 1, so this is above their rounding error and below any real scatter.
-_LEAST_VARIANCE = 1e-14
 #: The level at which p-values and intervals are read.
 LEVEL = 0.05
 _DEALS_AT_ONCE = 64  # Their mean flows fit in the cache together.
@@ -46,12 +42,6 @@ class Samples:
     def sizes(self) -> Ints:
         """The number of samples in each condition."""
         return np.asarray(self.counts.sum(axis=0))
-
-    @property
-    def is_balanced(self) -> bool:
-        """Whether in each block the conditions that it holds have equally many samples."""
-        most = self.counts.max(axis=1, keepdims=True)
-        return bool(((self.counts == most) | (self.counts == 0)).all())
 
     @cached_property
     def means(self) -> Floats:
@@ -87,30 +77,8 @@ class Samples:
         return np.concatenate([statistic(self.weights(batch)) for batch in batches])
 
     def block_means(self, values: Floats) -> Floats:
-        """Return for each sample the mean of the values in its block."""
-        return np.asarray(np.bincount(self.block, values) / self.counts.sum(axis=1))[self.block]
-
-    def welch_limit(self, variances: Floats) -> Floats:
-        """Return, up to a factor, the variance between conditions that Welch's test allows.
-
-        `variances` has those of the conditions' means along its last axis. Dealing is exact only
-        for samples that are alike. Dividing a statistic by this limit keeps the test near its
-        level when a condition's samples are both fewer and noisier.
-        """
-        total, freedom = self._satterthwaite(variances)
-        return np.asarray(total * special.fdtri(len(self.sizes) - 1, freedom, 1 - LEVEL))
-
-    def welch_pvalue(self, means: Floats, variances: Floats) -> float:
-        """Test the conditions' means against their variances, by normal theory and not by deals."""
-        total, freedom = self._satterthwaite(variances)
-        ratio = means.var(ddof=1) / (total / len(means))
-        return float(special.fdtrc(len(means) - 1, freedom, ratio))
-
-    def _satterthwaite(self, variances: Floats) -> tuple[Floats, Floats]:
-        """Return the sum of the conditions' variances, and its degrees of freedom."""
-        total = variances.sum(axis=-1) + _LEAST_VARIANCE
-        uncertainty = (variances**2 / np.maximum(self.sizes - 1, 1)).sum(axis=-1)
-        return total, np.maximum(safe_divide(total**2, uncertainty), 1)
+        """Return for each sample the mean of the values in its block, along the last axis."""
+        return np.asarray(values @ normalized(1.0 * (self.block[:, None] == self.block)).T)
 
     @cached_property
     def n_deals(self) -> int:
@@ -148,12 +116,6 @@ def normalized(weights: Floats) -> Floats:
 def leave_one_out(weights: Floats) -> Floats:
     """Return a mean's weights without each unit in turn, as rows."""
     return normalized(weights * (1 - np.eye(len(weights))))
-
-
-def variance_of_mean(weights: Floats, deviations: Floats) -> Floats:
-    """Estimate the variance of a weighted mean from deviations from it, along the last axis."""
-    squares = weights**2
-    return safe_divide((squares * deviations**2).sum(axis=-1), 1 - squares.sum(axis=-1))
 
 
 def pvalue(statistics: Floats, rivals: Floats | None = None) -> Floats:

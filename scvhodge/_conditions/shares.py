@@ -9,14 +9,8 @@ import numpy as np
 from scipy import special
 
 from scvhodge._arrays import safe_divide
-from scvhodge._conditions.permutations import (
-    LEVEL,
-    Samples,
-    leave_one_out,
-    normalized,
-    pvalue,
-    variance_of_mean,
-)
+from scvhodge._conditions import welch
+from scvhodge._conditions.permutations import LEVEL, Samples, leave_one_out, normalized
 from scvhodge._conditions.sample_fields import cross_energy, plain_energy
 from scvhodge._types import SHARES, SUMS, Floats, Ints
 
@@ -26,6 +20,9 @@ _PARTS = {
     for name in ("gradient", "rotation")
 }
 _SUMS = list(_PARTS)
+#: Smoothing alone moves a share by about this much between sparse and rich samples. A component
+#: with almost no energy, and so almost no scatter, must not differ for that reason.
+_LEAST_ERROR = 0.005
 
 
 def shares(products: Floats, weights: Floats) -> Floats:
@@ -75,40 +72,33 @@ def _margins(left_out: Floats) -> tuple[Floats, Floats]:
 
 
 def share_pvalues(products: Floats, samples: Samples, deals: Ints) -> tuple[Floats, Floats]:
-    """Return each share's p-value, and that p-value adjusted for testing all of them.
-
-    The statistic is the variance of a share between conditions. Adjustment compares it with the
-    largest statistic of any share in each deal (Westfall and Young), which bounds the chance of
-    any false alarm. With unequal numbers of samples the statistic becomes Welch's, or a condition
-    with fewer and noisier samples would seem to differ.
-    """
+    """Return each share's p-value, and that p-value adjusted for testing all of them."""
     # At equal norms, a slow sample counts in a dealt mean as much as it does among its own kind.
-    # Otherwise the deals would hide its noise, and slowing alone would seem to change the shares.
     norms = np.sqrt(np.diag(products[_SUMS].sum(axis=0)))
     products = safe_divide(products, np.outer(norms, norms))
-    dealt = samples.over_deals(lambda weights: shares(products, weights.swapaxes(0, 1)), deals)
-    if len(samples.counts) > 1:
-        # Conditions that fill the blocks unequally differ in every deal. Only the excess counts.
-        dealt -= dealt.mean(axis=0)
-    sizes = samples.sizes
-    deviations = dealt - np.average(dealt, axis=1, weights=sizes, keepdims=True)
-    variance: Floats = np.average(deviations**2, axis=1, weights=sizes)  # By deal and share.
-    if sizes.min() > 1 and not samples.is_balanced:
-        limits = samples.over_deals(partial(_welch_limits, products, samples), deals)
-        variance = safe_divide(variance, limits)
-    return pvalue(variance), pvalue(variance, variance.max(axis=1, keepdims=True))
+    return welch.pvalues(partial(_dealt_shares, products), samples, deals, _LEAST_ERROR)
 
 
-def _welch_limits(products: Floats, samples: Samples, weights: Floats) -> Floats:
-    """Return the variance between conditions that their scatter allows, by deal and share."""
+def _dealt_shares(products: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Estimate the shares in some deals, with the samples' influence, as a `welch.Estimator`.
+
+    A share is a ratio, and where noise swamps a flow its denominator is near zero. As in Fieller's
+    test, the shares are therefore not cut off at 0 and 1, and their influence is taken about the
+    share of all conditions together. Then the error grows as fast as the estimate strays.
+    """
+    energies = np.array([cross_energy(p, weights) for p in products])
+    totals = energies[_SUMS].sum(axis=0)  # By condition and deal.
+    common = safe_divide(energies.sum(axis=1, keepdims=True), totals.sum(axis=0))
+
+    # How an energy changes with a sample's weight. This is a jackknife in closed form.
     own = np.einsum("css->cs", products)[:, None, None]
-    if samples.sizes.min() > 2:  # Two samples less one leave no product of different samples.
-        products, own = products * (1 - np.eye(products.shape[1])), np.zeros_like(own)
-    with_mean = np.array([weights @ p for p in products])  # By share, condition, deal and sample.
-    energies = (with_mean * weights).sum(axis=3, keepdims=True)
-    # A jackknife in closed form, since it is needed in every deal.
-    without = np.maximum(energies - 2 * weights * with_mean + weights**2 * own, 0)
-    left_out = safe_divide(without, without[_SUMS].sum(axis=0))
-    changes = left_out - (weights * left_out).sum(axis=3, keepdims=True)
-    influence = changes * safe_divide(1 - weights, weights)
-    return samples.welch_limit(variance_of_mean(weights, influence).transpose(2, 0, 1))
+    has_others = weights.max(axis=-1, keepdims=True) < 1 / 2  # Any two are left without it.
+    with_mean = weights @ products[:, None]  # By share, condition, deal and sample.
+    slopes = 2 * np.where(
+        has_others, safe_divide(with_mean - weights * own, 1 - 2 * weights), with_mean
+    )
+    influence = safe_divide(
+        slopes - common[..., None] * slopes[_SUMS].sum(axis=0), totals[..., None]
+    )
+    influence -= (weights * influence).sum(axis=-1, keepdims=True)
+    return safe_divide(energies, totals), (influence * (weights > 0)).sum(axis=1)

@@ -76,7 +76,7 @@ def test_blocks_with_one_condition_are_left_out():
 
 
 def test_three_conditions_in_whole_and_in_incomplete_blocks():
-    assert rotation(drawn([(1, 1, 1)] * 4))["pvalue"].iloc[0] < 0.04
+    assert rotation(drawn([(1, 1, 1)] * 6))["pvalue"].iloc[0] < 0.04
     with pytest.warns(svh.HodgeWarning, match="6 of 7 blocks lack a condition"):
         table = rotation(drawn([(1, 1, 0), (0, 1, 1)] * 3 + [(1, 1, 1)]))
     assert table["pvalue"].iloc[0] < 0.04

@@ -15,6 +15,14 @@ def samples_of(blocks):
     return Samples(*np.random.default_rng(0).permutation(labels).T)
 
 
+def rotation_pvalue(vectors, samples, deals):
+    """Test the rotation's share, with one axis standing for the gradient and one for the curl."""
+    gradient, rotation = (along @ along.T for along in vectors.transpose(2, 0, 1))
+    none = 0 * gradient
+    products = np.array([none, rotation, none, none, gradient, gradient, rotation])
+    return share_pvalues(products, samples, deals)[0][-1]
+
+
 @pytest.mark.parametrize(
     ("blocks", "n_deals", "least"),
     [
@@ -77,13 +85,32 @@ def test_few_noisy_samples_raise_no_more_alarms():
     cells, pvalues = np.full(20, 1 / 20), []
     for _ in range(150):
         vectors = 1 + noise * rng.normal(size=(10, 20, 2))
-        gradient, rotation = (along @ along.T for along in vectors.transpose(2, 0, 1))
-        products = np.array(
-            [0 * gradient, rotation, 0 * gradient, 0 * gradient] + [gradient] * 2 + [rotation]
-        )
         overall = [
             test(vectors, cells, samples, deals) for test in (direction_pvalue, speed_pvalue)
         ]
-        pvalues.append([*overall, share_pvalues(products, samples, deals)[0][-1]])
+        pvalues.append([*overall, rotation_pvalue(vectors, samples, deals)])
     # Tests that pool the variances raise about 25% here. The limit is 5% and 2.5 standard errors.
     assert (np.mean(np.less_equal(pvalues, 0.05), axis=0) < 0.095).all()
+
+
+def test_speed_holds_its_level_in_batches_whose_flows_differ():
+    rng, samples = np.random.default_rng(0), samples_of([(3, 3)] * 2)
+    deals, flows, cells = samples.deals(rng), rng.normal(size=(2, 20, 2)), np.full(20, 1 / 20)
+    alike, slowed = [], []
+    for _ in range(100):
+        vectors = flows[samples.block] * rng.lognormal(0, 0.1, (12, 1, 1))
+        noise = 0.5 * rng.normal(size=vectors.shape)
+        alike.append(speed_pvalue(vectors + noise, cells, samples, deals))
+        vectors[samples.condition == 1] *= 0.5
+        slowed.append(speed_pvalue(vectors + noise, cells, samples, deals))
+    assert np.mean(np.less_equal(alike, 0.05)) <= 0.09  # 5% and two standard errors.
+    assert np.mean(np.less_equal(slowed, 0.05)) >= 0.95
+
+
+def test_a_flow_that_noise_swamps_keeps_its_shares():
+    rng, samples = np.random.default_rng(0), samples_of([(1, 1)] * 8)
+    deals, pvalues = samples.deals(rng), []
+    for _ in range(150):
+        speed = np.where(samples.condition, 0.1, 1)[:, None, None]
+        pvalues.append(rotation_pvalue(speed + 0.6 * rng.normal(size=(16, 20, 2)), samples, deals))
+    assert np.mean(np.less_equal(pvalues, 0.05)) <= 0.085
