@@ -78,9 +78,10 @@ def find_velocity(
         )
     if expression.is_default and expression.name in ("X", "raw") and "log1p" in adata.uns:
         warn(
-            f"The only expression is `{expression.name}`, which holds logarithms, while a velocity is "
-            "usually a rate of counts. Lengths and layers are then wrong. Run `scvelo.pp.moments` "
-            f"first, or pass `xkey={expression.name!r}` if the velocity is on that scale."
+            f"The only expression is `{expression.name}`, which holds logarithms, while a "
+            "velocity is usually a rate of counts. Lengths and layers are then wrong. Run "
+            f"`scvelo.pp.moments` first, or pass `xkey={expression.name!r}` if the velocity is on "
+            "that scale."
         )
     velocity, cells = matrix_named(adata, name), np.sort(sample)
     rates, values = (blocks.read_cells(m, cells) for m in (velocity, expression.matrix))

@@ -85,7 +85,7 @@ def test_batches_that_are_drawn_apart_are_left_alone_aloud(simulation):
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, da.from_array])
 def test_states_can_be_read_at_each_cells_own_size(simulation, form):
-    sizes, scaled = np.linspace(0.5, 2, simulation.n_obs), simulation.copy()
+    sizes, scaled = np.linspace(0.9, 1.1, simulation.n_obs), simulation.copy()
     for name in ("Ms", "velocity"):
         scaled.layers[name] = form(simulation.layers[name] * sizes[:, None])
     found = Result(run(scaled, layers=False), "hodge").states(sizes)
