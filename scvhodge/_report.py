@@ -4,10 +4,13 @@ import inspect
 import logging
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 from typing import Any, TypeVar
+
+from scipy.sparse import SparseEfficiencyWarning
 
 from scvhodge import _imports
 from scvhodge._errors import HodgeWarning
@@ -18,8 +21,9 @@ logger = logging.getLogger("scvhodge")
 
 #: A progress bar appears once its work has run for this many seconds.
 PROGRESS_DELAY = 2.0
-#: The entry that ``warnings.simplefilter("ignore")`` puts among the filters.
+#: The two filters that importing scVelo puts in front of the user's own, in this order.
 _IGNORE_ALL = ("ignore", None, Warning, None, 0)
+_IGNORE_SPARSE = ("ignore", None, SparseEfficiencyWarning, None, 0)
 
 
 def warn(message: str) -> None:
@@ -28,21 +32,26 @@ def warn(message: str) -> None:
     frame: FrameType | None = inspect.currentframe()
     while frame is not None and package in Path(frame.f_code.co_filename).parents:
         frame, level = frame.f_back, level + 1
-    if not _silenced_by_scvelo():
+    with _without_scvelos_filter():
         warnings.warn(message, HodgeWarning, stacklevel=level)
+
+
+@contextmanager
+def _without_scvelos_filter() -> Iterator[None]:
+    """Lift the filter by which importing scVelo turns off all warnings, so that the user's decide.
+
+    If the user turns them all off too, that filter moves ahead of scVelo's other one, and stays.
+    """
+    filters: Any = warnings.filters
+    has_scvelos = "scvelo" in sys.modules and _IGNORE_SPARSE in filters
+    later = filters[filters.index(_IGNORE_SPARSE) :] if has_scvelos else []
+    if _IGNORE_ALL not in later or "ignore" in sys.warnoptions:
+        yield
         return
     with warnings.catch_warnings():
-        filters: Any = warnings.filters
-        filters[filters.index(_IGNORE_ALL)] = ("always", None, HodgeWarning, None, 0)
-        warnings.warn(message, HodgeWarning, stacklevel=level)
-
-
-def _silenced_by_scvelo() -> bool:
-    """Tell whether importing scVelo has turned off all warnings, as it does without asking.
-
-    Its later filters push that one down the list. If the user does the same, it moves to the top.
-    """
-    return "scvelo" in sys.modules and _IGNORE_ALL in warnings.filters[1:]
+        filters = warnings.filters
+        filters.remove(_IGNORE_ALL)
+        yield
 
 
 def shows_progress() -> bool:

@@ -112,13 +112,22 @@ def test_progress_follows_verbosity(decomposed, monkeypatch, capsys, caplog, lev
 
 AFTER_SCVELO = """
 import warnings
-import scvelo
 from scvhodge import HodgeWarning
 from scvhodge._report import warn
 
+warnings.filterwarnings("ignore", "unwanted")
+warnings.filterwarnings("error", "fatal", HodgeWarning)
+import scvelo
+
 warn("first")
+warn("unwanted")
+try:
+    warn("fatal")
+except HodgeWarning:
+    print("raised")
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
+    warnings.simplefilter("ignore", ImportWarning)  # As a library may do that is imported later.
     warn("second")
 warnings.simplefilter("ignore", HodgeWarning)
 warn("third")
@@ -128,6 +137,7 @@ warn("third")
 def test_importing_scvelo_does_not_silence_our_warnings_but_the_user_can():
     done = subprocess.run([sys.executable, "-c", AFTER_SCVELO], capture_output=True, text=True)
     assert re.findall(r"HodgeWarning: (\w+)", done.stderr) == ["first"]
+    assert done.stdout.split() == ["raised"]
 
 
 def test_the_benchmarks_import():
