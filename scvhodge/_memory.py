@@ -39,20 +39,26 @@ class _Controller:
     folder: str
     limit: str
     usage: str
-    #: The entries of `memory.stat` for cached files, which are given up on demand.
+    #: The entries of `memory.stat` for caches, of files and the kernel's, given up on demand.
     cache: tuple[str, ...]
+    #: The file with the kernel's memory, if `memory.stat` does not say how much of that is cache.
+    kernel: str | None = None
 
 
 #: By the controller's name in `/proc/self/cgroup`, which is empty in version 2.
 _CONTROLLERS = {
     "": _Controller(
-        "sys/fs/cgroup", "memory.max", "memory.current", ("active_file", "inactive_file")
+        "sys/fs/cgroup",
+        "memory.max",
+        "memory.current",
+        ("active_file", "inactive_file", "slab_reclaimable"),
     ),
     "memory": _Controller(
         "sys/fs/cgroup/memory",
         "memory.limit_in_bytes",
         "memory.usage_in_bytes",
         ("total_active_file", "total_inactive_file"),
+        "memory.kmem.usage_in_bytes",
     ),
 }
 
@@ -122,6 +128,9 @@ def _containers() -> Iterator[Room]:
                     continue
                 figures = _figures(folder / "memory.stat")
                 cache = sum(figures.get(entry, 0) for entry in controller.cache)
+                if controller.kernel is not None:  # No more of it is cache than the machine has.
+                    most = _figures(ROOT / "proc/meminfo").get("SReclaimable", 0)
+                    cache += min(_number(folder / controller.kernel) or 0, most)
                 used = max((_number(folder / controller.usage) or 0) - cache, 0)
                 yield Room(limit - used, f"the container's or job's limit of {in_units(limit)}")
 

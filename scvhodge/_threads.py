@@ -1,10 +1,18 @@
-"""Keeping the linear algebra libraries' own threads out of work on small blocks."""
+"""How many threads to use: our own, and those of the linear algebra libraries."""
 
+import os
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
+
+
+def usable_cores() -> int:
+    """Count the cores that this process may run on, as Slurm or `taskset` limits them."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

@@ -29,6 +29,13 @@ VERSION_2 = {
     "sys/fs/cgroup/slurm/job/memory.current": 5 * GIB,
     "sys/fs/cgroup/slurm/job/memory.stat": f"anon 9\nactive_file {GIB}\ninactive_file {GIB}",
 }
+SLAB_1 = {
+    "proc/meminfo": "MemAvailable: 15728640 kB\nSReclaimable: 524288 kB",
+    "sys/fs/cgroup/memory/memory.kmem.usage_in_bytes": GIB,
+}
+SLAB_2 = {
+    "sys/fs/cgroup/slurm/job/memory.stat": f"slab_reclaimable {GIB}\nslab_unreclaimable {2 * GIB}"
+}
 UNLIMITED = {"sys/fs/cgroup/memory/memory.limit_in_bytes": 2**63 - 4096}
 
 
@@ -38,6 +45,8 @@ UNLIMITED = {"sys/fs/cgroup/memory/memory.limit_in_bytes": 2**63 - 4096}
         ({}, "the 16.0 GiB left by the machine's memory"),
         (VERSION_1, "the 3.0 GiB left by the container's or job's limit of 4.0 GiB"),
         (VERSION_2, "the 5.0 GiB left by the container's or job's limit of 8.0 GiB"),
+        (VERSION_1 | SLAB_1, "the 3.5 GiB left by the container's or job's limit of 4.0 GiB"),
+        (VERSION_2 | SLAB_2, "the 4.0 GiB left by the container's or job's limit of 8.0 GiB"),
         (VERSION_1 | UNLIMITED, "the 16.0 GiB left by the machine's memory"),
         ({"proc/self/cgroup": "nonsense"}, "the 16.0 GiB left by the machine's memory"),
     ],

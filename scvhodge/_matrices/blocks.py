@@ -1,6 +1,5 @@
 """Going through cells x genes matrices in blocks: dense, sparse, on disk or in Dask."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -11,6 +10,7 @@ from scipy import sparse
 from scvhodge import _imports, _report
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.lazy import chunk_slices, compute, is_lazy
+from scvhodge._threads import usable_cores
 from scvhodge._types import Floats, Ints
 
 T = TypeVar("T")
@@ -20,7 +20,7 @@ CACHE_ENTRIES = 2**16
 #: The blocks that are read at a time, since reading and handing work to a thread have a cost.
 _BATCH = 32
 #: These passes are bound by memory, so more threads than this would only hold more blocks.
-_THREADS = min(os.cpu_count() or 1, 4)
+_MOST_THREADS = 4
 
 
 def slices(length: int, breadth: int, entries: int, times: int = 1) -> list[slice]:
@@ -31,9 +31,10 @@ def slices(length: int, breadth: int, entries: int, times: int = 1) -> list[slic
 
 def in_threads(work: Callable[[slice], T], steps: list[slice], label: str) -> Iterator[T]:
     """Yield the work's results in order, with few of them in memory at a time."""
-    with ThreadPoolExecutor(_THREADS) as pool:
-        for start in _report.progress(range(0, len(steps), _THREADS), label):
-            yield from pool.map(work, steps[start : start + _THREADS])
+    n_threads = min(usable_cores(), _MOST_THREADS)
+    with ThreadPoolExecutor(n_threads) as pool:
+        for start in _report.progress(range(0, len(steps), n_threads), label):
+            yield from pool.map(work, steps[start : start + n_threads])
 
 
 def real_block(block: Matrix, genes: Ints | None = None) -> Floats:
