@@ -61,6 +61,8 @@ def _add_run_flags(run: argparse.ArgumentParser) -> None:
         help="auto (default), all, none, or names such as rotation, acyclic and residual",
     )
     group.add_argument("--xkey", help="the expression (default: Ms, M_s, spliced or X)")
+    group.add_argument("--batch-key", help="the column of obs with batches to correct for")
+    group.add_argument("--neighbors-key", help="the key of the neighbour graph, as in scanpy")
     group.add_argument("--method", choices=METHODS, help="default: galerkin")
     group.add_argument("--key-added", help="the prefix of all results (default: hodge)")
 

@@ -44,7 +44,7 @@ def run(
     adata = files.read(source)
     svh.tl.decompose(adata, **options)
     summary = _summary(adata, key)
-    save_data(adata, data)
+    save_data(adata, data, source)
     if figure is not None:
         try:
             _draw(adata, figure, color, key)

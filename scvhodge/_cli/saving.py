@@ -27,12 +27,12 @@ _NO_ROOM = {
 _PROBE = 2**20
 
 
-def save_data(adata: AnnData, target: DataTarget) -> None:
-    """Write an AnnData whole or not at all."""
+def save_data(adata: AnnData, target: DataTarget, source: Path) -> None:
+    """Write an AnnData whole or not at all, stored like its source or like what it replaces."""
 
     def write(path: Path) -> list[str]:
         notes = repair(adata, zarr=files.is_store_name(path))
-        files.write(adata, path)
+        files.write(adata, path, like=[source, target.place])
         return notes
 
     try:

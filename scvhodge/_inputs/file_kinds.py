@@ -98,6 +98,24 @@ def foreign_entry(path: Path) -> str | None:
     return None if found is None else str(found.relative_to(path))
 
 
+def zarr_version(path: Path) -> int | None:
+    """Return the version of zarr's format that a store is in, or None if it is no store."""
+    if not is_zarr(path):
+        return None
+    return 3 if (path / "zarr.json").is_file() else 2
+
+
+def compression(path: Path) -> dict[str, Any]:
+    """Return how an h5ad file's largest array is compressed, as options of `write_h5ad`."""
+    with h5py.File(path, "r") as file:
+        node = file
+        while isinstance(node, h5py.Group) and len(node):
+            node = max(node.values(), key=_size)
+        if getattr(node, "compression", None) not in ("gzip", "lzf", "szip"):
+            return {}
+        return {"compression": node.compression, "compression_opts": node.compression_opts}
+
+
 def size_in_memory(path: Path) -> int:
     """Return the least number of bytes that the arrays of a file or a store take once read."""
     if path.is_dir():

@@ -1,7 +1,9 @@
 """Reading and writing whole AnnData files."""
 
 import errno
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import anndata
 
@@ -59,14 +61,26 @@ def read(path: Path) -> anndata.AnnData:
     return adata
 
 
-def write(adata: anndata.AnnData, path: Path) -> None:
-    """Write an h5ad file or a zarr store, by the path's suffix."""
+def write(adata: anndata.AnnData, path: Path, like: Sequence[Path] = ()) -> None:
+    """Write an h5ad file or a zarr store, by the path's suffix.
+
+    It gets the zarr version, or the compression, of the first in `like` that is of its kind.
+    """
     # Strings that a newer pandas wrote are read as nullable ones, and must be written back.
-    with anndata.settings.override(allow_write_nullable_strings=True):
+    settings: dict[str, Any] = {"allow_write_nullable_strings": True}
+    version = next(filter(None, map(file_kinds.zarr_version, like)), None)
+    if version is not None and hasattr(anndata.settings, "zarr_write_format"):
+        settings["zarr_write_format"] = version
+    with anndata.settings.override(**settings):
         if is_store_name(path):
             adata.write_zarr(path)
         else:
-            adata.write_h5ad(path)
+            model = next(filter(_is_h5ad, like), None)
+            adata.write_h5ad(path, **({} if model is None else file_kinds.compression(model)))
+
+
+def _is_h5ad(path: Path) -> bool:
+    return path.is_file() and file_kinds.identify(path) is Format.ANNDATA
 
 
 def is_store_name(path: Path) -> bool:

@@ -4,12 +4,14 @@ import re
 import sys
 from pathlib import Path
 
+import anndata
 import h5py
 import numpy as np
 import pytest
 from exchange import save
 from helpers import decompose, shares
 from matplotlib import pyplot as plt
+from scipy import sparse
 
 import scvhodge as svh
 from scvhodge._cli.arguments import parse
@@ -153,3 +155,32 @@ def test_released_abbreviations_mean_the_same(command):
             if sum(other.startswith(short) for other in released) == 1:
                 expected = parse([*command.split(), flag, *value])
                 assert parse([*command.split(), short, *value]) == expected
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_store_keeps_its_zarr_version(simulation, tmp_path, version):
+    with anndata.settings.override(zarr_write_format=version, allow_write_nullable_strings=True):
+        simulation[:400].copy().write_zarr("in.zarr")
+    for output in ("out.zarr", "in.zarr"):
+        assert main(f"run in.zarr -o {output} --overwrite --layers none".split()) == 0
+        assert (tmp_path / output / "zarr.json").exists() == (version == 3)
+
+
+@pytest.mark.parametrize(("kind", "level"), [(None, None), ("gzip", 2), ("lzf", None)])
+def test_a_file_keeps_its_compression(simulation, kind, level):
+    simulation.write_h5ad("in.h5ad", compression=kind, compression_opts=level)
+    assert main(["run", "in.h5ad", "-o", "out.h5ad", "--layers", "rotation"]) == 0
+    with h5py.File("out.h5ad") as file:
+        for array in (file["X"], file["layers/hodge_rotation"]):
+            assert (array.compression, array.compression_opts) == (kind, level)
+
+
+def test_batches_and_neighbours_have_flags(simulation, tmp_path):
+    simulation.obs["run"] = np.arange(simulation.n_obs) % 2
+    simulation.obsp["mine_connectivities"] = sparse.eye(simulation.n_obs, format="csr")
+    simulation.write_h5ad("in.h5ad")
+    flags = "--batch-key run --neighbors-key mine --layers none"
+    assert main(f"run in.h5ad -o out.h5ad {flags}".split()) == 0
+    params = files.read(tmp_path / "out.h5ad").uns["hodge"]["params"]
+    assert (params["batch_key"], params["neighbors_key"]) == ("run", "mine")
