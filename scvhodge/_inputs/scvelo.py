@@ -28,3 +28,12 @@ def scvelo_would_project(adata: AnnData, vkey: str, basis: str) -> bool:
 def finished_embeddings(params: Mapping[str, Any]) -> list[str]:
     """List the embeddings on which scVelo takes its arrows to be up to date."""
     return [str(name) for name in np.ravel(np.asarray(params.get("embeddings", [])))]
+
+
+def made_from(adata: AnnData, layer: str) -> list[tuple[str, str]]:
+    """List, by slot and name, where scVelo keeps the graph and the arrows of a layer."""
+    graphs = [
+        (slot, f"{layer}_{name}") for slot in ("uns", "obsp") for name in ("graph", "graph_neg")
+    ]
+    arrows = [("obsm", f"{layer}_{str(key).removeprefix('X_')}") for key in adata.obsm]
+    return [*graphs, *arrows, ("uns", f"{layer}_params"), ("obs", f"{layer}_self_transition")]

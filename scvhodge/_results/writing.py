@@ -11,6 +11,8 @@ from anndata import AnnData, ImplicitModificationWarning
 
 from scvhodge._errors import InputError
 from scvhodge._inputs.columns import series
+from scvhodge._inputs.scvelo import made_from
+from scvhodge._report import logger
 from scvhodge._results import keys
 from scvhodge._results.budget import check_copy
 from scvhodge._results.formats import is_record, migrated
@@ -59,8 +61,6 @@ def check_writable(adata: AnnData, key: str, *, copy: bool) -> None:
         )
     if adata.isbacked and adata.is_view and not copy:
         raise InputError("A view of a backed file cannot be written to. Call `.to_memory()` first.")
-    if copy:
-        check_copy(adata)
 
 
 @dataclass
@@ -84,6 +84,8 @@ class Update:
     def apply(self, adata: AnnData, *, copy: bool) -> AnnData | None:
         """Write into `adata` and return None, or into a copy and return that."""
         check_writable(adata, self.key, copy=copy)
+        if copy and not self.replace:  # `decompose` has sized the copy together with its layers.
+            check_copy(adata)
         new = {
             (slot, keys.entry(self.key, name)): value
             for slot in _SLOTS
@@ -107,6 +109,8 @@ class Update:
         stale += [("uns", keys.colours(name)) for slot, name in stale if slot == "obs"]
         new |= self.inputs
         new["uns", self.key] = record
+        layers = [name for slot, name in [*new, *stale] if slot == "layers"]
+        stale += _scvelos_entries(adata, layers, spared={*new, *sources, *owners(adata)})
         if copy:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".* names are not unique")
@@ -152,6 +156,16 @@ class Update:
                     f"Writing under {self.key!r} would overwrite `{slot}[{name!r}]`, which belongs "
                     f"to {whose}. Rename that, or decompose with another `key_added`."
                 )
+
+
+def _scvelos_entries(adata: AnnData, layers: list[str], spared: set[Entry]) -> list[Entry]:
+    """List what scVelo has made of layers that change or go, since it would go on drawing that."""
+    made = [entry for layer in layers for entry in made_from(adata, layer)]
+    outdated = [entry for entry in made if entry not in spared and has(adata, *entry)]
+    if outdated:
+        listing = ", ".join(f"{slot}[{name!r}]" for slot, name in outdated)
+        logger.warning("Removing what scVelo made of layers that are now outdated: %s.", listing)
+    return outdated
 
 
 def _categories(values: Any) -> list[Any]:

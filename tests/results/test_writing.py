@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 from helpers import assert_same, contents, decompose, shares, unchanged
+from histories import run_embedding, run_graph, with_graph
 
 import scvhodge as svh
 from scvhodge._results import keys, writing
@@ -143,3 +144,26 @@ def test_a_result_keeps_its_own_entry_if_it_is_computed_from_it(decomposed):
         with_cycles_removed(decomposed)
     svh.tl.decompose(decomposed)
     assert "X_hodge_cycle" not in decomposed.obsm
+
+
+@pytest.mark.filterwarnings("ignore::scvhodge.HodgeWarning")
+@pytest.mark.parametrize("how", ["replaced", "not written again", "dropped by a tool"])
+def test_scvelos_graph_and_arrows_go_with_their_layer(how):
+    adata = with_graph()
+    svh.tl.decompose(adata, space="expression", layers=["acyclic"])
+    Update("hodge", {}, layers={"uncycled": adata.layers["velocity"]}).apply(adata, copy=False)
+    for vkey in ("velocity", "hodge_acyclic", "hodge_uncycled"):
+        run_embedding(run_graph(adata, vkey=vkey), vkey=vkey)
+
+    def made_from(vkey):
+        names = [*adata.uns, *adata.obsm, *adata.obsp, *adata.obs]
+        return [name for name in names if name.startswith(vkey)]
+
+    theirs = made_from("velocity")
+    if how == "dropped by a tool":
+        Update("hodge", {}, drop=[("layers", "uncycled")]).apply(adata, copy=False)
+    else:
+        svh.tl.decompose(adata, space="expression", layers=how == "replaced" and ["acyclic"])
+    assert not made_from("hodge_uncycled")
+    assert len(made_from("hodge_acyclic")) == (len(theirs) if how == "dropped by a tool" else 0)
+    assert made_from("velocity") == theirs
