@@ -145,10 +145,12 @@ def test_running_out_of_memory_names_the_limit(capsys, monkeypatch):
 
 
 @pytest.mark.parametrize("command", ["run in.h5ad -o out.h5ad", "demo"])
-def test_released_abbreviations_mean_the_same(command):
-    surface = json.loads((Path(__file__).parent / "data/surface-0.1.0.json").read_text())
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_released_abbreviations_mean_the_same(command, release):
+    surface = json.loads((Path(__file__).parents[1] / f"data/surface-{release}.json").read_text())
     released = surface["flags"][f"scvhodge {command.split()[0]}"]
     values = {"--method": ["direct"], "--force": [], "--overwrite": [], "--verbose": []}
+    values["--space"] = ["expression"]
     for flag in set(released) - {"--help"}:
         value = values.get(flag, ["7"])
         for short in (flag[:length] for length in range(3, len(flag))):

@@ -159,7 +159,7 @@ def test_permissions_are_kept():
 
 
 def test_a_file_that_appears_meanwhile_stays(capsys, monkeypatch):
-    def write(adata, path):
+    def write(adata, path, like):
         path.write_text("ours")
         Path("new.h5ad").write_text("theirs")
 
@@ -170,7 +170,7 @@ def test_a_file_that_appears_meanwhile_stays(capsys, monkeypatch):
 
 @pytest.mark.parametrize("can_fork", [True, False])
 def test_a_writer_that_fails(capsys, monkeypatch, can_fork):
-    def write(adata, path):
+    def write(adata, path, like):
         path.write_text("half")
         raise RuntimeError("file write failed: errno = 28, error message = ...")
 
@@ -182,7 +182,7 @@ def test_a_writer_that_fails(capsys, monkeypatch, can_fork):
 
 @pytest.mark.parametrize(("name", "said"), [("SIGSEGV", "ended with Seg"), ("SIGKILL", "memory")])
 def test_a_writer_that_crashes(capsys, monkeypatch, name, said):
-    monkeypatch.setattr(files, "write", lambda *_: signal.raise_signal(getattr(signal, name)))
+    monkeypatch.setattr(files, "write", lambda *_, **__: signal.raise_signal(getattr(signal, name)))
     assert said in harmless(capsys, "run in.h5ad -o old.h5ad --overwrite")
 
 
@@ -207,7 +207,7 @@ def number(request):
 def test_a_signal_stops_the_writer_and_leaves_nothing(capsys, monkeypatch, output, number):
     command, whole = os.getpid(), files.write
 
-    def write(adata, path):
+    def write(adata, path, like):
         whole(adata[:5].copy(), path)
         os.kill(command, number)
         time.sleep(30)
