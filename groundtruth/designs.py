@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from anndata import AnnData, concat
+from scipy import sparse
 
+from groundtruth import tissues
 from groundtruth.gallery import turn
 from groundtruth.planted import annulus, embedded, smoothed_noise
 from scvhodge._types import Floats
@@ -113,3 +115,56 @@ def kinetic_pairs(seed: int, slowing: float, n: int = 8, cells: int = 500) -> An
             run.obs["condition"], run.obs["block"] = name, block
             runs.append(run)
     return concat(runs, label="sample", index_unique="-")
+
+
+def dealt(
+    adata: AnnData, seed: int, blocks: Sequence[Sequence[int]], treated_size: float = 1.0
+) -> None:
+    """Deal cells at random into samples, whose sizes vary by 30% and by a factor if treated."""
+    rng = np.random.default_rng(seed)
+    rows = [
+        (name, f"b{block}")
+        for block, counts in enumerate(blocks)
+        for name in np.repeat(NAMES[: len(counts)], counts)
+    ]
+    samples = pd.DataFrame(rows, columns=["condition", "block"])
+    samples["sample"] = [f"s{number}" for number in samples.index]
+    sizes = rng.lognormal(0, 0.3, len(samples))
+    sizes[samples["condition"] == "treated"] *= treated_size
+    drawn = samples.iloc[rng.choice(len(samples), adata.n_obs, p=sizes / sizes.sum())]
+    for name in drawn:
+        adata.obs[name] = pd.Categorical(drawn[name])
+
+
+def thinned(counts: AnnData, depths: Floats, seed: int) -> AnnData:
+    """Keep each molecule with the chance that `depths` gives for its cell."""
+    rng, counts = np.random.default_rng(seed), counts.copy()
+    for name in ("spliced", "unspliced"):
+        layer = sparse.csr_matrix(counts.layers[name])
+        chances = np.repeat(depths, np.diff(layer.indptr))
+        layer.data = rng.binomial(layer.data.astype(int), chances).astype(np.float32)
+        layer.eliminate_zeros()
+        counts.layers[name] = layer
+    return counts
+
+
+def tissue_samples(seed: int, samples: int = 4, cells: int = 400, **treated: float) -> AnnData:
+    """Return the counts of control tissues, and of as many with the `treated` settings."""
+    parts = []
+    for number in range(2 * samples):
+        settings = treated if number >= samples else {}
+        parts.append(tissues.generator().tissue(seed, sample=number, n=cells, **settings))
+        parts[-1].obs["condition"] = NAMES[number // samples]
+    return concat(parts, label="sample", index_unique="-", merge="same")
+
+
+def with_own_velocities(adata: AnnData, counts: AnnData) -> AnnData:
+    """Run scVelo on each sample's `counts` apart, for the genes and the embedding of `adata`."""
+    parts = []
+    for _, cells in counts.obs.groupby("sample", observed=True):
+        own = counts[cells.index, adata.var_names].copy()
+        parts.append(tissues.through_scvelo(own, "pca", least_counts=None))
+    joined = concat(parts)[adata.obs_names].copy()
+    joined.obsm = adata.obsm.copy()
+    joined.var["velocity_genes"] = np.mean([p.var["velocity_genes"] for p in parts], axis=0) > 0.5
+    return joined

@@ -9,7 +9,7 @@ from itertools import combinations, product
 import numpy as np
 
 from scvhodge._arrays import safe_divide
-from scvhodge._types import Floats, Ints
+from scvhodge._types import Bools, Floats, Ints
 
 #: Up to this many deals are all tried; past it, this many are drawn. A p-value near 0.05 then
 #: varies by 0.002 between seeds.
@@ -30,6 +30,19 @@ class Samples:
 
     condition: Ints
     block: Ints
+
+    @classmethod
+    def of_cells(cls, label: Ints, condition: Ints, block: Ints) -> tuple[Ints, "Samples"]:
+        """Return the number of each cell's sample `label`, from 0, and those samples."""
+        _, first, sample = np.unique(label, return_index=True, return_inverse=True)
+        numbered = (np.unique(of[first], return_inverse=True)[1] for of in (condition, block))
+        return sample, cls(*numbered)
+
+    def comparable(self, known: Bools) -> Ints:
+        """List the `known` samples whose block has a known sample of another condition."""
+        is_other = self.condition[:, None] != self.condition
+        has_rival = (is_other & (self.block[:, None] == self.block) & known).any(axis=1)
+        return np.flatnonzero(known & has_rival)
 
     @cached_property
     def counts(self) -> Ints:

@@ -1,18 +1,17 @@
 """Reading the design of an experiment: each cell's condition, sample and block."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from scvhodge._conditions.permutations import Samples
 from scvhodge._errors import InputError
 from scvhodge._flow.scale import MIN_CELLS
 from scvhodge._inputs.labels import labels
-from scvhodge._inputs.scvelo import has_graph
 from scvhodge._report import logger, warn
-from scvhodge._results.result import Result
 from scvhodge._types import Bools, Ints
 
 _NAMED = 5  # A message names at most this many labels, so that it stays readable.
@@ -27,6 +26,16 @@ class Design:
     condition: Ints
     sample: Ints | None  # Each lies in one condition and one block.
     block: Ints  # All 0 if there are no blocks.
+
+    @property
+    def group(self) -> Ints:
+        """Each cell's sample, or its condition if there are no samples."""
+        return self.condition if self.sample is None else self.sample
+
+    @property
+    def groups(self) -> Samples:
+        """The condition and block of each `group`."""
+        return Samples.of_cells(self.group, self.condition, self.block)[1]
 
 
 def read_design(
@@ -127,18 +136,3 @@ def _spanning(table: pd.DataFrame, column: str, other: str) -> pd.Series:
 def _listing(names: Sequence[str]) -> str:
     more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
     return ", ".join(map(repr, names[:_NAMED])) + more
-
-
-def is_projected(result: Result) -> bool:
-    """Tell whether a result's velocities come from scVelo's projection, which drops their speed.
-
-    scVelo lists the embeddings that it has projected on. When this package has it project, only
-    the graph tells. Velocities that have lost both records cannot be recognized.
-    """
-    if result.in_expression_space:
-        return False
-    adata, vkey = result.adata, str(result.params["vkey"])
-    params = adata.uns.get(f"{vkey}_params")
-    embeddings = params.get("embeddings", []) if isinstance(params, Mapping) else []
-    listed = {str(name).casefold() for name in np.ravel(embeddings)}
-    return str(result.params["basis"]).casefold() in listed or has_graph(adata, vkey)

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._conditions import notices, overall
+from scvhodge._conditions import cautions, notices, overall
 from scvhodge._conditions.permutations import Samples
 from scvhodge._conditions.sample_fields import SampleFields
 from scvhodge._conditions.shared_region import shared_region
 from scvhodge._conditions.shares import estimate_shares, share_pvalues
-from scvhodge._conditions.stored_design import Design, is_projected, read_design
+from scvhodge._conditions.stored_comparability import Comparability
+from scvhodge._conditions.stored_design import Design, read_design
 from scvhodge._report import logger, warn
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update, to_table
@@ -18,7 +19,6 @@ from scvhodge._types import SHARES, Bools, Floats, Ints, Seed
 #: Without samples, each condition's cells are dealt into this many folds for its intervals. More
 #: would cost as many more fields, and narrow the intervals by less than a fifth.
 _FOLDS = 8
-_SPEED_LOST = 'scVelo\'s projection does not keep speed; space="expression" does'
 
 
 def compare(
@@ -84,8 +84,10 @@ def compare(
     """
     result, random = Result(adata, key, reads_velocity=True), np.random.default_rng(rng)
     design = read_design(adata, groupby, sample_key, block_key, result.inside)
-    points, vectors = result.points[design.cells], result.vectors[design.cells]
-    region = shared_region(result.flow, points, design.condition, result.settings)
+    checks = Comparability(result, design)
+    flow, vectors = checks.motion
+    points, vectors = result.points[design.cells], vectors[design.cells]
+    region = shared_region(flow, points, design.condition, result.settings)
     shared = region.inside
     n_shared = np.bincount(design.condition[shared], minlength=len(design.names))
     overlap = n_shared / np.bincount(design.condition)
@@ -103,7 +105,7 @@ def compare(
         notices.warn_of_cells(np.bincount(design.sample, shared).astype(int))
         notices.warn_of_samples(samples)
         deals = samples.deals(random)
-    note = _check_speed(result)
+    notes = _warn_of_cautions(result, checks)
     logger.info("Velocities smoothed across conditions blur a real difference between them.")
 
     fields = SampleFields(region, points[shared], vectors[shared], sample)
@@ -112,7 +114,7 @@ def compare(
     section = {
         **{argument: name for argument, name in columns.items() if name is not None},
         "table": to_table(_share_table(design.names, products, samples, deals, overlap)),
-        "overall": to_table(_overall_table(design.names, fields, samples, deals, note)),
+        "overall": to_table(_overall_table(design.names, fields, samples, deals, notes)),
     }
     difference = np.full(adata.n_obs, np.nan)
     difference[design.cells[shared]] = fields.difference(samples.means)
@@ -129,23 +131,23 @@ def _number_samples(
         label = condition * _FOLDS + random.permutation(len(condition)) % _FOLDS
     else:
         label = design.sample[shared]
-    _, first_cell, sample = np.unique(label, return_index=True, return_inverse=True)
-    block = np.unique(design.block[shared][first_cell], return_inverse=True)[1]
-    return sample, Samples(condition[first_cell], block)
+    return Samples.of_cells(label, condition, design.block[shared])
 
 
-def _check_speed(result: Result) -> str:
-    """Say whether the velocities keep their speed. Return a note for the table if they do not."""
-    if is_projected(result):
-        warn(
-            "The test of speed says nothing about rates here: these velocities come from scVelo's "
-            "projection, which keeps direction but not speed. To compare speeds, run "
-            '`scvhodge.tl.decompose` with `space="expression"`, and compare again.'
-        )
-        return _SPEED_LOST
+def _warn_of_cautions(result: Result, checks: Comparability) -> dict[str, str]:
+    """Warn of what could imitate a difference, and return each overall test's note."""
+    of_all = [*checks.batch_cautions, *checks.depth_cautions, *checks.size_cautions]
+    of_speed = [*checks.speed_cautions, *of_all]
+    for caution in of_speed:
+        warn(caution.message)
     if not result.in_expression_space:
         logger.info("Speeds compare only if the embedded velocities keep them. scVelo's do not.")
-    return ""
+    elif result.batches is not None and not checks.batch_cautions:
+        logger.warning(
+            "With `batch_key`, each gene's velocity counts relative to its level in the batch. If "
+            "each sample is a batch, a condition that changes both alike shows no difference."
+        )
+    return {"direction": cautions.note(of_all), "speed": cautions.note(of_speed)}
 
 
 def _share_table(
@@ -165,13 +167,17 @@ def _share_table(
 
 
 def _overall_table(
-    names: list[str], fields: SampleFields, samples: Samples, deals: Ints | None, speed_note: str
+    names: list[str],
+    fields: SampleFields,
+    samples: Samples,
+    deals: Ints | None,
+    notes: dict[str, str],
 ) -> pd.DataFrame:
     vectors, cells = fields.probes()
     rows = []
-    for test, measure, pvalue, note in [
-        ("direction", overall.widest_angle, overall.direction_pvalue, ""),
-        ("speed", overall.speed_ratio, overall.speed_pvalue, speed_note),
+    for test, measure, pvalue in [
+        ("direction", overall.widest_angle, overall.direction_pvalue),
+        ("speed", overall.speed_ratio, overall.speed_pvalue),
     ]:
         contrast = measure(vectors, cells, samples)
         rows.append(
@@ -181,7 +187,7 @@ def _overall_table(
                 "pvalue": np.nan if deals is None else pvalue(vectors, cells, samples, deals),
                 "group": names[contrast.group],
                 "reference": names[contrast.reference],
-                "note": note,
+                "note": notes[test],
             }
         )
     return pd.DataFrame(rows)

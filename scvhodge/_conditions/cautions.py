@@ -1,0 +1,95 @@
+"""Reasons to doubt a test that no statistic can remove."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from scvhodge._conditions.permutations import Samples, normalized
+from scvhodge._types import Ints
+
+#: What stands between the parts of a `note`.
+SEPARATOR = ". "
+#: Conditions whose cells are shared out among the batches this differently, from 0 to 1, are
+#: confounded with them. Three samples to one against one to three give a half.
+_UNEVEN_BATCHES = 0.25
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A reason to doubt a test: a few words for its `note`, and the whole of it for a warning."""
+
+    note: str
+    message: str
+
+
+PROJECTED = Caution(
+    'scVelo\'s projection does not keep speed; space="expression" does',
+    "The test of speed says nothing about rates here: these velocities come from scVelo's "
+    "projection, which keeps direction but not speed. To compare speeds, run "
+    '`scvhodge.tl.decompose` with `space="expression"`, and compare again.',
+)
+UNEQUAL_SCALES = Caution(
+    "the conditions' expression, and perhaps their speed, is in different units",
+    "The conditions' expression was normalized to different totals, so their arrows may be in "
+    "different units, and the test of speed may only show that. Run `scvhodge.tl.decompose` with "
+    '`space="expression"`, where the samples are put in one unit, and compare again.',
+)
+UNEQUAL_UNSPLICED = Caution(
+    "the share of unspliced RNA, which sets a velocity's unit, differs",
+    "The conditions differ in their share of unspliced RNA. A steady-state velocity has the unit "
+    "of unspliced counts, so the test of speed may only show that. Normalize each layer to one "
+    "total in all samples, and compute the velocities again.",
+)
+UNEQUAL_DEPTH = Caution(
+    "the conditions differ in sequencing depth",
+    "The conditions differ in sequencing depth, going by the genes detected per cell. Depth "
+    "changes the errors of a velocity model and which cells are seen to cycle, so it can imitate "
+    "a difference in any test but that of a cycle's speed. Thin the counts to one depth to check.",
+)
+
+
+UNEQUAL_SMOOTHING = Caution(
+    "the smaller samples of one condition were smoothed more",
+    "One condition's samples have far fewer cells, and the cells' neighbours come from their own "
+    "sample. Neighbours reach further in a small sample, which slows and bends its velocity, so "
+    "this can imitate a difference in shares, direction or speed. Draw equally many cells from "
+    "each sample before `scvelo.pp.moments` to check.",
+)
+CONFOUNDED = Caution(
+    "batches and conditions are confounded",
+    "Batches and conditions are confounded: no batch of the decomposition's `batch_key` holds two "
+    "conditions. A difference between them may be a batch effect, and in expression space the "
+    "correction of batches has removed any change in the genes' levels that a condition makes. "
+    "Only batches that hold several conditions can tell the two apart.",
+)
+UNEVEN_BATCHES = Caution(
+    "the conditions lie unevenly in the batches",
+    "Batches and conditions are partly confounded: the conditions lie unevenly in the batches of "
+    "the decomposition's `batch_key`, so a batch effect on the velocity can imitate a difference. "
+    "Pass that column as `block_key`, to compare within batches.",
+)
+
+
+def note(parts: Iterable[Caution | str]) -> str:
+    """Join cautions and other remarks for a table's `note`."""
+    return SEPARATOR.join(part if isinstance(part, str) else part.note for part in parts)
+
+
+def of_batches(batch: Ints, sample: Ints, samples: Samples) -> list[Caution]:
+    """Check whether the cells' batches could stand in for their conditions, within blocks.
+
+    A batch of a single sample cannot: its effect is part of the scatter between samples.
+    """
+    counts = np.zeros((len(samples.block), batch.max() + 1))
+    np.add.at(counts, (sample, batch), 1)
+    is_shared = np.count_nonzero(counts, axis=0) > 1
+    if samples.sizes.max() > 1 and not is_shared.any():
+        return []
+    mixes = samples.means @ normalized(counts)  # By condition and batch.
+    if (np.count_nonzero(mixes, axis=0) <= 1).all():
+        return [CONFOUNDED]
+    # What blocks explain is allowed for, even if some of them lack a condition.
+    excess = samples.means @ (normalized(counts) - samples.block_means(normalized(counts).T).T)
+    apart = np.abs(excess[:, None] - excess)[..., is_shared].sum(axis=-1) / 2
+    return [UNEVEN_BATCHES] if apart.max() > _UNEVEN_BATCHES else []

@@ -1,0 +1,163 @@
+"""Putting the samples' velocities in one unit, and noticing where they are not comparable."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import distance
+
+from scvhodge._conditions import cautions
+from scvhodge._conditions.cautions import Caution
+from scvhodge._conditions.stored_design import Design
+from scvhodge._flow.batches import BATCH_SAMPLE, Overlay
+from scvhodge._flow.fit import fit_states
+from scvhodge._flow.flow import Flow
+from scvhodge._inputs.fingerprint import sample_cells
+from scvhodge._inputs.scvelo import finished_embeddings, has_graph, scvelo_params
+from scvhodge._matrices import blocks
+from scvhodge._matrices.averages import Matrix
+from scvhodge._report import logger
+from scvhodge._results.result import Result
+from scvhodge._types import Floats, Ints
+
+#: Scales are read from this many of the most expressed genes, whose median is then sure to 1%.
+_GENES = 200
+#: About this many cells tell which genes those are, and where cells find their neighbours.
+_FEW_CELLS = 500
+#: Samples whose scales lie within this factor are in one unit already. Speeds then err by under 2%.
+_SAME_SCALE = 1.03
+#: A factor between conditions, in a scale that cannot be undone, that is worth a caution.
+_OTHER_SCALE = 1.1
+#: The same in the genes detected per cell. Half the depth gives 1.3 to 1.6 in droplet data.
+_OTHER_DEPTH = 1.2
+#: The same in the cells per sample. Smoothed apart, pancreas samples with 2.5 times fewer cells are
+#: 15% slower, so this factor makes about 7%.
+_OTHER_SIZE = 1.5
+
+
+class Comparability:
+    """How alike a design's samples were measured, judged on some of its cells."""
+
+    def __init__(self, result: Result, design: Design) -> None:
+        self._result, self._design = result, design
+        self._group = design.group
+        everyone = np.ones(len(design.cells), dtype=bool)
+        self._drawn: Ints = np.sort(
+            sample_cells(result.points[design.cells], everyone, BATCH_SAMPLE)
+        )
+
+    @cached_property
+    def motion(self) -> tuple[Flow, Floats]:
+        """The pooled flow and the vectors of all cells, in one unit where expression tells it.
+
+        scVelo scales counts to the median total of the cells that it is given, so samples that it
+        saw apart each have their own unit. Lengths in expression space are those of square roots,
+        so no factor on the arrows would undo that: they are measured again.
+        """
+        result = self._result
+        if not result.in_expression_space:
+            return result.flow, result.vectors
+        scales = self._scales(result.without_batches(result.layers().expression))
+        if scales.max() < _SAME_SCALE * scales.min():
+            return result.flow, result.vectors
+        logger.info("The samples' scales span a factor of %.2f, and are made equal.", _span(scales))
+        sizes = np.ones(len(result.inside))
+        sizes[self._design.cells] = scales[self._group]
+        was_used = result.obs("status").isin(["inside", "outside"]).to_numpy()
+        points = np.where(was_used[:, None], result.points, np.nan)
+        fit, surface, _ = fit_states(points, result.states(sizes), result.settings)
+        return fit.flow, surface.arrows
+
+    @cached_property
+    def speed_cautions(self) -> list[Caution]:
+        """List the reasons why the speeds of `motion` may not be in one unit."""
+        result, kinetics = self._result, self._result.kinetics
+        if _is_projected(result):
+            return [cautions.PROJECTED]
+        if kinetics is None:
+            return []
+        scales = self._scales(kinetics.spliced)
+        if not result.in_expression_space and self._differ(scales, _OTHER_SCALE):
+            return [cautions.UNEQUAL_SCALES]
+        if kinetics.has_unspliced:
+            shares = self._scales(kinetics.leader) / scales
+            if self._differ(shares, _OTHER_SCALE):
+                return [cautions.UNEQUAL_UNSPLICED]
+        return []
+
+    @cached_property
+    def batch_cautions(self) -> list[Caution]:
+        """A caution if the decomposition's batches could stand in for the conditions."""
+        batches, design = self._result.batches, self._design
+        if batches is None:
+            return []
+        return cautions.of_batches(batches[design.cells], design.group, design.groups)
+
+    @cached_property
+    def depth_cautions(self) -> list[Caution]:
+        """A caution if the conditions differ in depth. Normalizing keeps a count's zeros."""
+        kinetics = self._result.kinetics
+        if kinetics is None:
+            return []
+        counts = kinetics.spliced if kinetics.counts is None else kinetics.counts[0]
+        rows = blocks.in_memory(counts, self._design.cells[self._drawn])
+        detected, group = np.ravel((rows != 0).sum(axis=1)), self._group[self._drawn]
+        n_groups = self._group.max() + 1
+        totals = np.bincount(group, detected, n_groups) + detected.mean()  # None is left at 0 / 0.
+        means = totals / (np.bincount(group, minlength=n_groups) + 1)
+        return [cautions.UNEQUAL_DEPTH] if self._differ(means, _OTHER_DEPTH) else []
+
+    @cached_property
+    def size_cautions(self) -> list[Caution]:
+        """A caution if samples of very different sizes were each smoothed within themselves."""
+        kinetics = self._result.kinetics
+        if kinetics is None or not self._differ(np.bincount(self._group) * 1.0, _OTHER_SIZE):
+            return []
+        # Averages that share most of their neighbours are the most alike of all.
+        states, group = self._highest_genes(kinetics.spliced), self._group[self._drawn]
+        probes = np.arange(0, len(states), len(states) // _FEW_CELLS + 1)
+        distances = distance.cdist(states[probes], states)
+        distances[np.arange(len(probes)), probes] = np.inf
+        own = np.mean(group[distances.argmin(axis=1)] == group[probes])
+        by_chance = np.sum((np.bincount(group) / len(group)) ** 2)
+        return [cautions.UNEQUAL_SMOOTHING] if own > (1 + by_chance) / 2 else []
+
+    def _highest_genes(self, matrix: Matrix) -> Floats:
+        """Read the drawn cells' most expressed genes."""
+        cells = self._design.cells[self._drawn]
+        levels = blocks.read_cells(matrix, cells[:: len(cells) // _FEW_CELLS + 1]).mean(axis=0)
+        values = blocks.read_cells(matrix, cells, np.sort(np.argsort(-levels)[:_GENES]))
+        return np.where(np.isfinite(values), values, 0)
+
+    def _scales(self, matrix: Matrix) -> Floats:
+        """Return the factor by which each sample's genes exceed those of cells at the same place.
+
+        The median over genes ignores those that a treatment changes. Centred or logarithmic
+        values differ by no factors, and give 1.
+        """
+        cells, scales = self._design.cells[self._drawn], np.ones(self._group.max() + 1)
+        points, group = self._result.points[cells], self._group[self._drawn]
+        effects = Overlay(points, group, np.arange(len(cells))).effects(self._highest_genes(matrix))
+        if effects is not None and effects.are_factors:
+            scales[: len(effects.values)] = np.median(effects.values, axis=1)
+        return scales
+
+    def _differ(self, values: Floats, factor: float) -> bool:
+        """Tell whether the conditions' means of the samples' values differ by over a factor."""
+        return _span(self._design.groups.means @ values) > factor
+
+
+def _span(values: Floats) -> float:
+    return float(values.max() / values.min())
+
+
+def _is_projected(result: Result) -> bool:
+    """Tell whether a result's velocities come from scVelo's projection, which drops their speed.
+
+    scVelo lists the embeddings that it has projected on. When this package has it project, only
+    the graph tells. Velocities that have lost both records cannot be recognized.
+    """
+    if result.in_expression_space:
+        return False
+    adata, vkey = result.adata, str(result.params["vkey"])
+    listed = {name.casefold() for name in finished_embeddings(scvelo_params(adata, vkey))}
+    return str(result.params["basis"]).casefold() in listed or has_graph(adata, vkey)
