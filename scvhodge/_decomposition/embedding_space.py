@@ -7,10 +7,11 @@ from scvhodge._flow.fit import fit_flow
 from scvhodge._flow.settings import Settings
 from scvhodge._genes.jacobian import Jacobian, gene_layers
 from scvhodge._inputs.embedding import find_embedding
+from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.usable import at_rest, moving_cells, placed_cells
 from scvhodge._inputs.velocity import unfitted_cells
 from scvhodge._matrices.averages import Matrix
-from scvhodge._results.record import embedding_source
+from scvhodge._results.record import cells_source, embedding_source
 from scvhodge._types import Floats
 
 
@@ -28,12 +29,14 @@ def in_embedding(adata: AnnData, request: Request, settings: Settings) -> Solved
     def layers(jacobian: Jacobian, fields: dict[str, Floats], names: list[str]) -> list[Matrix]:
         assert request.expression is not None
         expression, vectors = request.expression.matrix, [fields[name] for name in names]
-        if (effects := request.batch_effects(embedding.points, placed)) is None:
+        if (effects := request.batch_effects(Cells(embedding.points, placed))) is None:
             return gene_layers(expression, jacobian, vectors)
         rates = gene_layers(effects.removed(expression), jacobian, vectors)
         return [effects.restored_to_rates(layer) for layer in rates]
 
-    source = embedding_source(adata, embedding, fit.inside)
+    cells = Cells(embedding.points, fit.inside)
+    source = cells_source(embedding, cells, request.batches)
+    source |= embedding_source(adata, embedding, cells)
     return Solved(
         embedding, usable, int(unfitted.sum()), fit, source, layers, inputs=embedding.origin.entries
     )

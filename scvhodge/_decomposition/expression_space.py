@@ -16,13 +16,13 @@ from scvhodge._flow.transforms import Transform
 from scvhodge._genes.jacobian import Jacobian
 from scvhodge._genes.rates import rate_layers
 from scvhodge._inputs.embedding import find_coordinates
-from scvhodge._inputs.fingerprint import sample_cells
+from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.usable import at_rest, in_range, moving_cells, placed_cells
 from scvhodge._inputs.velocity import Velocity, find_velocity
 from scvhodge._matrices.averages import Matrix
 from scvhodge._report import warn
 from scvhodge._results import keys
-from scvhodge._results.record import expression_source
+from scvhodge._results.record import cells_source, expression_source
 from scvhodge._types import Bools, Floats
 
 #: Folds are reported once this share of the cells lies where they halve the weight.
@@ -37,21 +37,21 @@ def in_expression(
     """Decompose the velocity layer, with lengths measured in expression."""
     coordinates = find_coordinates(adata, request.basis, request.dims)
     placed = placed_cells(coordinates.points, coordinates.points_key, request.selected)
-    sample = sample_cells(coordinates.points, placed, SAMPLE)
+    candidates = Cells(coordinates.points, placed)
+    sample = candidates.sample(SAMPLE)
     n_dims = len(coordinates.dims)
     velocity = find_velocity(
         adata, request.vkey, request.expression, mask_var, transform, sample, n_dims
     )
-    matrices = replace(velocity.layers, effects=request.batch_effects(coordinates.points, placed))
+    matrices = replace(velocity.layers, effects=request.batch_effects(candidates))
     reading = read_states(matrices, velocity.use_roots, sample)
     usable, unfitted = _complete_cells(velocity, reading, placed)
 
     fit, surface, overlap = fit_states(coordinates.only(usable), reading.states, settings)
     flow, inside = fit.flow, fit.inside
     assert flow.geometry is not None
-    captured = captured_share(
-        surface, reading.states, sample_cells(coordinates.points, inside, SAMPLE)
-    )
+    cells = Cells(coordinates.points, inside)
+    captured = captured_share(surface, reading.states, cells.sample(SAMPLE))
     _warn_of_picture(overlap[inside], captured, n_dims, has_batches=request.batches is not None)
 
     def layers(jacobian: Jacobian, fields: dict[str, Floats], names: list[str]) -> list[Matrix]:
@@ -63,7 +63,7 @@ def in_expression(
         usable,
         int(unfitted.sum()),
         fit,
-        expression_source(coordinates, velocity, inside),
+        cells_source(coordinates, cells, request.batches) | expression_source(velocity, cells),
         layers,
         params={"transform": "sqrt" if velocity.use_roots else "none"},
         uns={"captured": captured},

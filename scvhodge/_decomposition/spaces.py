@@ -9,6 +9,7 @@ from scvhodge._genes.jacobian import Jacobian
 from scvhodge._inputs.batches import find_overlay
 from scvhodge._inputs.embedding import Coordinates
 from scvhodge._inputs.expression import Expression
+from scvhodge._inputs.fingerprint import Cells
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.batch_effects import BatchEffects
 from scvhodge._report import warn
@@ -27,11 +28,11 @@ class Request:
     selected: Bools
     batches: Ints | None
 
-    def batch_effects(self, points: Floats, placed: Bools) -> BatchEffects | None:
+    def batch_effects(self, placed: Cells) -> BatchEffects | None:
         """Measure the batches' effects on the expression, and warn where that cannot be done."""
         if self.batches is None or self.expression is None:
             return None
-        overlay = find_overlay(points, self.batches, placed)
+        overlay = find_overlay(placed, self.batches)
         if overlay.apart.any():
             warn(
                 f"The embedding draws {overlay.apart.sum()} of the batches apart from all others, "

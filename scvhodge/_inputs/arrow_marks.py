@@ -1,7 +1,8 @@
-"""Knowing an embedded velocity again, and whether its embedding is still the same.
+"""Knowing arrows again, and whether their embedding is still the same, from some of their cells.
 
-Reordering or subsetting the cells changes neither. Nor does rescaling the arrows, or shifting and
-rescaling the embedding.
+A fingerprint knows cells by their coordinates, and so cannot tell new coordinates from new arrows.
+Here cells are found by their arrows. Reordering or subsetting them is no change. Nor is rescaling
+the arrows, or shifting and rescaling the embedding.
 """
 
 from collections.abc import Mapping
@@ -9,14 +10,17 @@ from enum import Enum, auto
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from scvhodge._arrays import safe_divide
-from scvhodge._inputs.fingerprint import TOLERANCE, row_hashes
-from scvhodge._types import Floats, Ints
+from scvhodge._inputs.fingerprint import TOLERANCE
+from scvhodge._types import Floats
 
-#: The cells by which a subset is known. One of 1% of the cells still holds about ten of them.
+#: The cells that are marked. A subset of 1% of the cells still holds about ten of them.
 _MARKED_CELLS = 1000
-_FIELDS = {"n_cells", "moments", "hashes", "points"}
+#: A subset may hold this many standard deviations fewer marked cells than expected.
+_CHANCE = 3
+#: Arrows this close are the same: ten times float32's rounding, and too close to occur by chance.
+_ROUNDING = 1e-6
 
 
 class Match(Enum):
@@ -28,69 +32,50 @@ class Match(Enum):
 
 
 def mark_arrows(points: Floats, arrows: Floats) -> dict[str, Any]:
-    """Summarize arrows and where they stand, in values that can be stored."""
-    hashes = _hashes(arrows)
-    cells = np.argpartition(hashes, min(_MARKED_CELLS, len(hashes)) - 1)[:_MARKED_CELLS]
-    cells = cells[np.argsort(hashes[cells])]
-    return {
-        "n_cells": len(points),
-        "moments": _moments(points, arrows),
-        "hashes": hashes[cells],
-        "points": points[cells],
-    }
+    """Keep some cells' arrows and where they stand, in values that can be stored."""
+    n = len(arrows)
+    cells = np.random.default_rng(0).choice(n, min(n, _MARKED_CELLS), replace=False)
+    marks = {"cells": cells, "arrows": arrows[cells], "points": points[cells]}
+    return {"n_cells": n, "size": _size(arrows), **marks}
 
 
 def match_arrows(marks: Mapping[str, Any], points: Floats, arrows: Floats) -> Match:
     """Compare arrows and their embedding with what `mark_arrows` returned."""
-    if not set(marks) >= _FIELDS or marks["points"].shape[1] != arrows.shape[1]:
+    if not set(marks) >= {"n_cells", "size", "cells", "arrows", "points"}:
         return Match.OTHER_ARROWS
-    if int(np.asarray(marks["n_cells"])) != len(points):
-        return _match_subset(np.asarray(marks["hashes"]), marks["points"], points, arrows)
-    now, then, width = _moments(points, arrows), np.asarray(marks["moments"]), arrows.shape[1]
-    if not _close(now[:, :width, :width], then[:, :width, :width]):
+    cells, marked, places = (np.asarray(marks[name]) for name in ("cells", "arrows", "points"))
+    n_then = int(np.asarray(marks["n_cells"]))
+    kept, is_known = len(arrows) / n_then, np.isfinite(marked).all(axis=1)
+    if kept > 1 or marked.shape[1] != arrows.shape[1] or not is_known.any():
         return Match.OTHER_ARROWS
-    return Match.SAME if _close(now, then) else Match.OTHER_EMBEDDING
-
-
-def _match_subset(marked: Ints, places: Floats, points: Floats, arrows: Floats) -> Match:
-    """Match by the marked cells. They had the lowest hashes, so any that low must be theirs."""
-    hashes = _hashes(arrows)
-    cells = np.flatnonzero(hashes <= marked[-1])
-    first = np.searchsorted(marked, hashes[cells])
-    # Cells with equal arrows cannot be told apart, and the last may have had an unmarked twin.
-    single = np.searchsorted(marked, hashes[cells], side="right") == first + 1
-    single &= first < len(marked) - 1
-    if (marked[first] != hashes[cells]).any() or single.sum() < 3:
-        return Match.OTHER_ARROWS
-    now, then = points[cells[single]], np.asarray(places)[first[single]]
-    if now.shape == then.shape and _close(*(_standard(p, centre=True) for p in (now, then))):
+    cells, marked, places = cells[is_known], marked[is_known], places[is_known]
+    if kept == 1:
+        marked = marked * (_size(arrows) / (float(np.asarray(marks["size"])) or 1))
+    margins = _ROUNDING * np.linalg.norm(marked, axis=1)
+    is_in_place = kept == 1 and (np.linalg.norm(arrows[cells] - marked, axis=1) <= margins).all()
+    if is_in_place and _same_shape(points[cells], places):
         return Match.SAME
-    return Match.OTHER_EMBEDDING
+
+    finite = np.flatnonzero(np.isfinite(arrows).all(axis=1))
+    distances, nearest = KDTree(arrows[finite], balanced_tree=False).query(marked, k=2)
+    is_found, has_twin = margins >= distances.T
+    spread = np.sqrt(len(marked) * kept * (1 - kept))
+    single = is_found & ~has_twin
+    if is_found.sum() < len(marked) * kept - _CHANCE * spread or single.sum() < 3:
+        return Match.OTHER_ARROWS
+    is_same = _same_shape(points[finite[nearest[single, 0]]], places[single])
+    return Match.SAME if is_same else Match.OTHER_EMBEDDING
 
 
-def _hashes(arrows: Floats) -> Ints:
-    """Hash each arrow as float32, in which it may be saved."""
-    with np.errstate(over="ignore"):
-        return row_hashes(arrows.astype(np.float32).astype(float)).view(np.int64)
+def _size(arrows: Floats) -> float:
+    return float(np.abs(arrows).sum(where=np.isfinite(arrows)))
 
 
-def _moments(points: Floats, arrows: Floats) -> Floats:
-    """Return the second and third moments of the arrows' columns and then the points'."""
-    columns = np.vstack([_standard(arrows, centre=False), _standard(points, centre=True)])
-    return np.asarray(np.stack([columns @ columns.T, columns**2 @ columns.T]) / len(points))
-
-
-def _standard(values: Floats, *, centre: bool) -> Floats:
-    """Return the columns as rows, with a mean square of one and zero for what is not finite."""
-    columns = np.array(values.T, order="C")
-    known = np.abs(columns) < np.finfo(np.float32).max
-    columns[~known] = 0
-    if centre:
-        columns -= safe_divide(columns.sum(axis=1), known.sum(axis=1))[:, None]
-        columns[~known] = 0
-    columns /= np.linalg.norm(columns) / np.sqrt(columns.size) or 1.0
-    return columns
-
-
-def _close(a: Floats, b: Floats) -> bool:
-    return a.shape == b.shape and np.allclose(a, b, rtol=TOLERANCE, atol=TOLERANCE)
+def _same_shape(now: Floats, then: Floats) -> bool:
+    """Tell whether points are the same but for a shift and a scale."""
+    if now.shape != then.shape:
+        return False
+    known = np.isfinite(now + then).all(axis=1)
+    centred = [points[known] - points[known].mean(axis=0) for points in (now, then)]
+    first, second = (points / (points.std() or 1) for points in centred)
+    return bool(np.allclose(first, second, rtol=TOLERANCE, atol=TOLERANCE))

@@ -8,13 +8,13 @@ import numpy as np
 from anndata import AnnData
 
 from scvhodge._errors import InputError
-from scvhodge._inputs import projection
+from scvhodge._inputs import changes, projection
 from scvhodge._inputs.arrays import numeric_columns
 from scvhodge._inputs.arrow_marks import Match, mark_arrows, match_arrows
+from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.graph import Graph, find_graph
 from scvhodge._inputs.scvelo import scvelo_params, scvelo_would_project
 from scvhodge._report import logger, warn
-from scvhodge._results import keys
 from scvhodge._results.formats import is_record
 from scvhodge._results.ownership import Entry
 from scvhodge._types import Floats
@@ -58,12 +58,10 @@ class ArrowFinder:
         if note := projection.projection_note(self.adata, self.vectors_key):
             points, arrows = self._read(self.points_key), self._read(self.vectors_key)
             match = match_arrows(note.get("marks", {}), points, arrows)
-            if match is Match.SAME and (graph is None or graph.matches(note.get("graph", {}))):
+            if match is Match.SAME and not changes.graph_has_changed(note, graph):
                 if graph is not None and not graph.misfit(self.adata, points):
                     self._check_layer(graph)
-                elif self._layer_is_newer() or projection.layer_has_changed(
-                    self.adata, note, self.vkey, points
-                ):
+                elif self._layer_is_newer() or self._layer_has_changed(note, points):
                     self._warn_of_layer()
                 return Arrows(arrows, graph)
             if match is not Match.OTHER_ARROWS:
@@ -102,9 +100,7 @@ class ArrowFinder:
                 self._check_layer(graph)
                 return Arrows(values, graph, self._marks()[0])
             if agreement.size and scvelo_would_project(self.adata, self.vkey, self.basis):
-                if projection.has_scvelos_scale(points, arrows):
-                    return self._replace(graph, arrows)
-                doubt = "are not from the present velocity graph, and may be older than it"
+                doubt = "are not from the present velocity graph, and may be from an earlier one"
             elif agreement.size and np.median(agreement) < _ALIKE:
                 doubt = "do not follow the velocity graph on this embedding, which may be newer"
             elif not fits and self._layer_is_newer():
@@ -131,14 +127,11 @@ class ArrowFinder:
                 return marks, True
         return mark_arrows(points, arrows), False
 
-    def _replace(self, graph: Graph, outdated: Floats) -> Arrows:
-        """Project over scVelo's own outdated arrows, as its next plot would, and keep those."""
-        new, kept = self._project(graph), keys.outdated(self.vectors_key)
-        warn(
-            f"scVelo made the arrows in `obsm[{self.vectors_key!r}]` from an earlier velocity "
-            f"graph, so the present one was projected. The old arrows are in `obsm[{kept!r}]`."
-        )
-        return Arrows(new.values, graph, entries={**new.entries, ("obsm", kept): outdated})
+    def _layer_has_changed(self, note: Mapping[str, Any], points: Floats) -> bool:
+        """Tell whether the layer is known to differ from the one behind a projection."""
+        cells = Cells(points, np.ones(len(points), dtype=bool))
+        are_same_cells = cells.checksum() == note.get("points_checksum")
+        return are_same_cells and changes.layer_has_changed(self.adata, note, self.vkey, cells)
 
     def _layer_is_newer(self) -> bool:
         """Read scVelo's parameters, which its `velocity` starts anew and later steps add to."""

@@ -4,9 +4,9 @@ import numpy as np
 from anndata import AnnData
 
 from scvhodge._flow.batches import BATCH_SAMPLE, Overlay
-from scvhodge._inputs.fingerprint import sample_cells
+from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.labels import labels
-from scvhodge._types import Bools, Floats, Ints
+from scvhodge._types import Ints
 
 
 def batch_codes(adata: AnnData, batch_key: str | None) -> Ints | None:
@@ -17,6 +17,6 @@ def batch_codes(adata: AnnData, batch_key: str | None) -> Ints | None:
     return np.where(batches.codes < 0, len(batches.categories), batches.codes.astype(np.int32))
 
 
-def find_overlay(points: Floats, batches: Ints, placed: Bools) -> Overlay:
+def find_overlay(placed: Cells, batches: Ints) -> Overlay:
     """Find where the batches of the `placed` cells meet, whatever the cells' order."""
-    return Overlay(points, batches, sample_cells(points, placed, BATCH_SAMPLE))
+    return Overlay(placed.points, batches, placed.sample(BATCH_SAMPLE))

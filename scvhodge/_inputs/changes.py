@@ -1,4 +1,4 @@
-"""Summarizing the velocity that a result is made from, and telling later if it has changed."""
+"""The fingerprints of a result's inputs, and what they later say has changed."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,94 +6,109 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
+from scvhodge._arrays import safe_divide
 from scvhodge._flow.states import Layers
-from scvhodge._inputs import fingerprint
 from scvhodge._inputs.expression import matrix_named
-from scvhodge._inputs.graph import Graph, find_graph
+from scvhodge._inputs.fingerprint import N_SUMS, Cells, checksum, rescaling
+from scvhodge._inputs.graph import Graph
+from scvhodge._matrices import blocks
+from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.lazy import is_lazy
-from scvhodge._types import Bools, Floats
+from scvhodge._types import Floats, Ints
 
-#: The cells that are read of a lazy layer for a table or a plot. Each may cost a whole chunk.
-_PROBE_CELLS = 4
-
-
-def describe_arrows(points: Floats, vectors: Floats, inside: Bools) -> dict[str, Any]:
-    """Summarize an embedded velocity: exactly, and up to its scale."""
-    return {
-        "vectors_checksum": fingerprint.checksum(inside, points, vectors),
-        "vectors_sketch": fingerprint.vector_sketch(points, vectors, inside),
-    }
+#: The cells that are read of a layer. A change to 1% of the cells is missed once in 20,000 times.
+#: For a table or a plot only a few are read of a lazy layer, since each may cost a whole chunk.
+_N_CELLS = {"sketch": 1000, "probe": 4}
 
 
-def arrows_scale(
-    source: Mapping[str, Any], points: Floats, vectors: Floats, inside: Bools
-) -> float | None:
+def arrows_scale(source: Mapping[str, Any], cells: Cells, vectors: Floats) -> float | None:
     """Return the factor by which the arrows were rescaled, or None if they are others now."""
-    if fingerprint.checksum(inside, points, vectors) == source.get("vectors_checksum"):
-        return 1.0
-    if "vectors_sketch" not in source:  # Format 1 has the exact checksum alone.
-        return None
-    now = fingerprint.vector_sketch(points, vectors, inside)
-    then = np.asarray(source["vectors_sketch"])
-    return float(now[-1] / then[-1]) if fingerprint.same_but_for_size(now, then) else None
+    if "vectors_sketch" in source:
+        return rescaling(source["vectors_sketch"], cells.fingerprint(vectors))
+    # Format 1 has an exact checksum instead.
+    exact = checksum(cells.inside, cells.points, vectors)
+    return 1.0 if exact == source.get("vectors_checksum") else None
 
 
-def describe_graph(adata: AnnData, graph: Graph, points: Floats, inside: Bools) -> dict[str, Any]:
+def describe_graph(adata: AnnData, graph: Graph, cells: Cells) -> dict[str, Any]:
     """Summarize the graph that arrows were projected from, and the layer behind it."""
-    sketch = _layer_sketch(adata, graph.vkey, points, inside)
+    sketch = _graphs_layer(adata, graph.vkey, cells)
     layer = {} if sketch is None else {"layer_sketch": sketch, "n_genes": adata.n_vars}
-    return {"graph": graph.summary(), **layer}
+    return {"graph": {"sums": graph.sums}, **layer}
 
 
-def graph_change(
-    adata: AnnData,
-    source: Mapping[str, Any],
-    vkey: str,
-    points: Floats,
-    inside: Bools,
-    *,
-    load: bool,
-) -> str | None:
-    """Say what has changed behind projected arrows. What was deleted has not changed."""
-    graph = find_graph(adata, vkey, load=load) if "graph" in source else None
-    if graph is not None and not graph.matches(source["graph"]):
-        return "The velocity graph has changed"
-    if layer_has_changed(adata, source, vkey, points, inside):
-        return f"The velocity in `layers[{vkey!r}]`, which needs a new graph, has changed"
-    return None
+def graph_has_changed(source: Mapping[str, Any], graph: Graph | None) -> bool:
+    """Tell whether a graph differs from the one that `describe_graph` saw. None does not."""
+    if graph is None:
+        return False
+    then = np.asarray(source.get("graph", {}).get("sums", []))
+    # Sums of float32 cosines in another order agree to about 1e-9.
+    return then.shape != graph.sums.shape or not np.allclose(graph.sums, then, rtol=1e-7, atol=0)
 
 
-def layer_has_changed(
-    adata: AnnData, source: Mapping[str, Any], vkey: str, points: Floats, inside: Bools
-) -> bool:
+def layer_has_changed(adata: AnnData, source: Mapping[str, Any], vkey: str, cells: Cells) -> bool:
     """Tell whether the layer is known to differ from the one that `describe_graph` saw."""
     if "layer_sketch" not in source or np.asarray(source.get("n_genes")) != adata.n_vars:
         return False
-    now, then = _layer_sketch(adata, vkey, points, inside), np.asarray(source["layer_sketch"])
-    return now is not None and not fingerprint.same_but_for_size(now, then)
+    now = _graphs_layer(adata, vkey, cells)
+    return now is not None and rescaling(source["layer_sketch"], now) is None
 
 
-def _layer_sketch(adata: AnnData, vkey: str, points: Floats, inside: Bools) -> Floats | None:
+def _graphs_layer(adata: AnnData, vkey: str, cells: Cells) -> Floats | None:
     if vkey not in adata.layers or is_lazy(adata.layers[vkey]) or not adata.n_vars:
         return None
-    return fingerprint.layer_sketch(matrix_named(adata, vkey), points, inside)
+    sample = cells.whole_places(_N_CELLS["sketch"])
+    return cells.of(sample).fingerprint(_totals(_finite_rows(matrix_named(adata, vkey), sample)))
 
 
-def describe_layers(layers: Layers, points: Floats, inside: Bools) -> dict[str, Any]:
-    """Summarize the input of expression space, from many cells and from very few."""
-    return {
-        "n_genes": len(layers.genes),
-        "layers_sketch": fingerprint.sketch(layers, points, inside),
-        "layers_probe": fingerprint.sketch(layers, points, inside, _PROBE_CELLS),
-    }
+def describe_layers(layers: Layers, cells: Cells) -> dict[str, Any]:
+    """Summarize the input of expression space, from many cells and from a few of those."""
+    sample = cells.whole_places(_N_CELLS["sketch"])
+    many, described = cells.of(sample), {}
+    few = many.whole_places(_N_CELLS["probe"])
+    for name, matrix in (("expression", layers.expression), ("velocity", layers.velocity)):
+        totals = _totals(_finite_rows(matrix, sample, layers.genes))
+        described[f"{name}_sketch"] = many.fingerprint(totals)
+        described[f"{name}_probe"] = many.of(few).fingerprint(totals[few])
+    return {"n_genes": len(layers.genes), **described}
 
 
-def layers_are_same(
-    source: Mapping[str, Any], layers: Layers, points: Floats, inside: Bools, *, load: bool
-) -> bool:
-    """Compare layers with their summary. Without `load`, few cells of lazy ones are read."""
-    if not load and (is_lazy(layers.velocity) or is_lazy(layers.expression)):
-        name, now = "layers_probe", fingerprint.sketch(layers, points, inside, _PROBE_CELLS)
-    else:
-        name, now = "layers_sketch", fingerprint.sketch(layers, points, inside)
-    return name in source and fingerprint.same_sketch(np.asarray(source[name]), now)
+def layers_are_same(source: Mapping[str, Any], layers: Layers, cells: Cells, *, load: bool) -> bool:
+    """Compare layers with their summary, allowing the velocity another unit."""
+    matrices = layers.expression, layers.velocity
+    kind = "probe" if not load and any(map(is_lazy, matrices)) else "sketch"
+    sample = cells.whole_places(_N_CELLS[kind])
+    some, rows = cells.of(sample), [_finite_rows(m, sample, layers.genes) for m in matrices]
+    if f"layers_{kind}" in source:
+        return rescaling(source[f"layers_{kind}"], _as_in_format_2(some, rows)) == 1
+    expression, velocity = (
+        rescaling(source.get(f"{name}_{kind}", ()), some.fingerprint(_totals(values)))
+        for name, values in zip(("expression", "velocity"), rows, strict=True)
+    )
+    return expression == 1 and velocity is not None
+
+
+def _as_in_format_2(cells: Cells, rows: list[Floats]) -> Floats:
+    """Summarize both layers at once, by the products over genes of some random sums of cells."""
+    places, place = np.unique(cells.hashes, return_inverse=True)
+    weights = np.random.default_rng(0).normal(size=(N_SUMS, len(places)))[:, place]
+    sums = [weights @ values for values in rows]
+    units = np.vstack([safe_divide(part, np.linalg.norm(part)) for part in sums])
+    return np.append(units @ units.T, np.linalg.norm(sums[0]))
+
+
+def describe_batches(batches: Ints, cells: Cells) -> Floats:
+    """Summarize which cells share a batch, whatever it is called, by a sum over its cells."""
+    sums = np.bincount(batches, cells.inside * (cells.hashes / 2**64 - 0.5))
+    return cells.fingerprint(sums[batches, None].astype(float))
+
+
+def _finite_rows(matrix: Matrix, cells: Ints, genes: Ints | None = None) -> Floats:
+    values = blocks.read_cells(matrix, cells, genes)
+    values[~np.isfinite(values)] = 0
+    return values
+
+
+def _totals(rows: Floats) -> Floats:
+    """Reduce each cell to two sums over its genes, which the genes' order does not change."""
+    return np.column_stack([part.sum(axis=1, dtype=float) for part in (rows, np.abs(rows))])

@@ -1,8 +1,7 @@
 """scVelo's velocity graph: finding it, and checking it against cells, arrows and the layer."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from anndata import AnnData
@@ -19,7 +18,7 @@ from scvhodge._types import Floats, Ints, Sparse
 _ARROW_CELLS = 300
 #: The cells, and the links of each, on which the layer is compared with the graph.
 _LAYER_CELLS, _LAYER_LINKS = 40, 12
-#: The entries of a graph that its quick summary reads.
+#: The links whose lengths in the embedding are measured.
 _PROBED = 10_000
 #: scVelo's default sharpness of the transition probabilities.
 _SHARPNESS = 10
@@ -32,23 +31,12 @@ class Graph:
     vkey: str
     parts: dict[str, Sparse]
 
-    def summary(self) -> dict[str, Floats]:
-        """Summarize the cosines: quickly from a few, and whatever their order from all."""
-        return {"probe": self._probe(), "sums": self._sums()}
+    @cached_property
+    def sums(self) -> Floats:
+        """The sums of the cosines and of their squares.
 
-    def matches(self, summary: Mapping[str, Any]) -> bool:
-        """Tell whether this is the graph that was summarized."""
-        if np.array_equal(self._probe(), np.asarray(summary.get("probe"))):
-            return True
-        now, then = self._sums(), np.asarray(summary.get("sums", []))
-        # Sums of float32 cosines in another order agree to about 1e-9.
-        return now.shape == then.shape and np.allclose(now, then, rtol=1e-7, atol=0)
-
-    def _probe(self) -> Floats:
-        few = [part.data[:: part.nnz // _PROBED + 1] for part in self.parts.values()]
-        return np.array([(len(values), values.sum(dtype=float)) for values in few])
-
-    def _sums(self) -> Floats:
+        They stand in for a fingerprint, since the rows of a graph in `uns` do not move with cells.
+        """
         cosines = [part.data for part in self.parts.values()]
         return np.array([(c.sum(dtype=float), np.square(c).sum(dtype=float)) for c in cosines])
 

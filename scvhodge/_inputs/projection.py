@@ -10,16 +10,12 @@ from scvhodge import _imports
 from scvhodge._errors import InputError
 from scvhodge._inputs import changes
 from scvhodge._inputs.arrow_marks import mark_arrows
-from scvhodge._inputs.fingerprint import checksum
+from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.graph import Graph
 from scvhodge._inputs.scvelo import finished_embeddings, scvelo_params
 from scvhodge._results import keys
 from scvhodge._results.ownership import Entry
 from scvhodge._types import Floats
-
-#: The heights over widths of the axes on which scVelo may have scaled its arrows. Those of
-#: Matplotlib's, scanpy's and scVelo's default figures are 0.75, 1 and 0.66.
-_ASPECTS = (0.6, 1.1)
 
 
 def project_velocity(adata: AnnData, graph: Graph, points: Floats) -> Floats:
@@ -53,11 +49,11 @@ def projection_entries(
     The arrows are not scaled for drawing. So the basis is taken off scVelo's list of finished
     embeddings, and scVelo's next plot scales them.
     """
-    every = np.ones(len(points), dtype=bool)
+    cells = Cells(points, np.ones(len(points), dtype=bool))
     note = {
-        **changes.describe_graph(adata, graph, points, every),
+        **changes.describe_graph(adata, graph, cells),
         "marks": mark_arrows(points, arrows),
-        "points_checksum": checksum(every, points),
+        "points_checksum": cells.checksum(),
     }
     entries: dict[Entry, Any] = {
         ("obsm", vectors_key): arrows,
@@ -70,23 +66,3 @@ def projection_entries(
             rest["embeddings"] = others
         entries["uns", f"{graph.vkey}_params"] = rest
     return entries
-
-
-def layer_has_changed(adata: AnnData, note: Mapping[str, Any], vkey: str, points: Floats) -> bool:
-    """Tell whether the layer is known to differ from the one behind a projection."""
-    every = np.ones(len(points), dtype=bool)
-    same_cells = checksum(every, points) == note.get("points_checksum")
-    return same_cells and changes.layer_has_changed(adata, note, vkey, points, every)
-
-
-def has_scvelos_scale(points: Floats, arrows: Floats) -> bool:
-    """Tell whether arrows have the size that scVelo gives them, a third of Matplotlib's.
-
-    Matplotlib makes the mean arrow 1 / (1.8 √n) of the axes' width, which has margins of 5%.
-    """
-    known = np.isfinite(points[:, :2] + arrows[:, :2]).all(axis=1)
-    if not known.any() or not (extent := 1.1 * np.ptp(points[known, :2], axis=0)).all():
-        return False
-    across, up = (arrows[known, :2] / extent).T
-    least, most = (np.hypot(across, aspect * up).mean() for aspect in _ASPECTS)
-    return bool(least <= 1 / (3 * 1.8 * max(10, np.sqrt(len(points)))) <= most)

@@ -40,11 +40,6 @@ def colours(column: str) -> str:
     return f"{column}_colors"
 
 
-def outdated(vectors_key: str) -> str:
-    """Name the entry of `obsm` that keeps another tool's arrows when they are replaced."""
-    return f"outdated_{vectors_key}"
-
-
 def storable(names: Sequence[str]) -> list[str]:
     """Return distinct names for a DataFrame's columns that h5ad and zarr can store.
 

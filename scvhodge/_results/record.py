@@ -12,10 +12,10 @@ from scvhodge._flow.geometry import Geometry, kept_vertices
 from scvhodge._flow.settings import Settings
 from scvhodge._inputs import changes
 from scvhodge._inputs.embedding import Coordinates, Embedding
-from scvhodge._inputs.fingerprint import checksum
+from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.velocity import Velocity
 from scvhodge._results.formats import FORMAT
-from scvhodge._types import COMPONENTS, Bools
+from scvhodge._types import COMPONENTS, Ints
 from scvhodge.dec import Grid
 
 
@@ -47,38 +47,35 @@ def new_record(
     }
 
 
-def embedding_source(adata: AnnData, embedding: Embedding, inside: Bools) -> dict[str, Any]:
-    """Name and summarize the input of a decomposition in the embedding's space."""
-    points, origin = embedding.points, embedding.origin
-    source = {
-        **_points_source(embedding, inside),
+def embedding_source(adata: AnnData, embedding: Embedding, cells: Cells) -> dict[str, Any]:
+    """Name and summarize the velocity of a decomposition in the embedding's space."""
+    origin = embedding.origin
+    source: dict[str, Any] = {
         "vectors_key": embedding.vectors_key,
-        **changes.describe_arrows(points, embedding.vectors, inside),
+        "vectors_sketch": cells.fingerprint(embedding.vectors),
     }
     if origin.marks is not None:
         source["marks"] = origin.marks
     if origin.graph is not None:
-        source |= changes.describe_graph(adata, origin.graph, points, inside)
+        source |= changes.describe_graph(adata, origin.graph, cells)
     return source
 
 
-def expression_source(
-    coordinates: Coordinates, velocity: Velocity, inside: Bools
-) -> dict[str, Any]:
-    """Name and summarize the input of a decomposition in expression space."""
+def expression_source(velocity: Velocity, cells: Cells) -> dict[str, Any]:
+    """Name and summarize the layers of a decomposition in expression space."""
     return {
-        **_points_source(coordinates, inside),
         "velocity_layer": velocity.velocity_name,
         "expression_layer": velocity.expression_name,
-        **changes.describe_layers(velocity.layers, coordinates.points, inside),
+        **changes.describe_layers(velocity.layers, cells),
     }
 
 
-def _points_source(coordinates: Coordinates, inside: Bools) -> dict[str, Any]:
-    return {
-        "points_key": coordinates.points_key,
-        "points_checksum": checksum(inside, coordinates.points),
-    }
+def cells_source(coordinates: Coordinates, cells: Cells, batches: Ints | None) -> dict[str, Any]:
+    """Name and summarize the embedding, and the batches if there are any."""
+    source = {"points_key": coordinates.points_key, "points_checksum": cells.checksum()}
+    if batches is None:
+        return source
+    return {**source, "batches_sketch": changes.describe_batches(batches, cells)}
 
 
 def _stored_grid(flow: Flow) -> dict[str, Any]:

@@ -25,8 +25,9 @@ from scvhodge._inputs.expression import (
     matrix_names,
     require_expression,
 )
-from scvhodge._inputs.fingerprint import checksum, sample_cells
+from scvhodge._inputs.fingerprint import Cells, rescaling
 from scvhodge._inputs.genes import GeneSource
+from scvhodge._inputs.graph import find_graph
 from scvhodge._inputs.kinetics import find_kinetics
 from scvhodge._inputs.neighbours import neighbour_graph
 from scvhodge._inputs.usable import in_range
@@ -80,13 +81,15 @@ class Result:
         self.inside: Bools = inside
         self.points = self._columns(str(self.record["source"]["points_key"]))
         stored = self.record["source"]["points_checksum"]
-        self.is_subset = checksum(self.inside, self.points) != stored
+        self._cells = Cells(self.points, self.inside)
+        self.is_subset = self._cells.checksum() != stored
         if self.is_subset and not (subset_ok and self._lies_on_the_field()):
             raise self._stale("Cells were added or removed, or the embedding has changed")
         # The summaries of the velocity are of all the cells, and say nothing of a subset.
         change = None if self.is_subset else self._velocity_change(load=reads_velocity)
         if change and reads_velocity:
             raise self._stale(change)
+        self._velocity_is_checked = reads_velocity and not self.is_subset
         if change:
             warn(
                 f"{change}, so the result under {key!r} is of an earlier velocity. "
@@ -98,24 +101,30 @@ class Result:
 
         Without `load`, little is read of lazy layers, and nothing of a lazy graph.
         """
-        source, cells = self.record["source"], (self.points, self.inside)
+        source, vkey = self.record["source"], str(self.params["vkey"])
         if self.in_expression_space:
             try:
                 layers = self._present_layers
             except StaleResultError:
                 return None
-            if changes.layers_are_same(source, layers, *cells, load=load):
+            if changes.layers_are_same(source, layers, self._cells, load=load):
                 return None
             names = [str(source[f"{kind}_layer"]) for kind in ("expression", "velocity")]
             return f"The layer {names[0]!r} or {names[1]!r} has changed"
         if str(source.get("vectors_key")) in self.adata.obsm and self._unscaled_vectors is None:
             or_scale = "" if "vectors_sketch" in source else ", if only in scale"
             return f"The embedded velocity has changed{or_scale}"
-        return changes.graph_change(self.adata, source, str(self.params["vkey"]), *cells, load=load)
+        graph = find_graph(self.adata, vkey, load=load) if "graph" in source else None
+        if changes.graph_has_changed(source, graph):
+            return "The velocity graph has changed"
+        if changes.layer_has_changed(self.adata, source, vkey, self._cells):
+            return f"The velocity in `layers[{vkey!r}]`, which needs a new graph, has changed"
+        return None
 
     def _require_same_velocity(self) -> None:
-        if change := self._velocity_change(load=True):
+        if not self._velocity_is_checked and (change := self._velocity_change(load=True)):
             raise self._stale(change)
+        self._velocity_is_checked = True
 
     def _lies_on_the_field(self) -> bool:
         """Tell whether the stored field gives every cell its stored arrow where it is now."""
@@ -167,7 +176,7 @@ class Result:
             vectors = self._columns(str(source.get("vectors_key")))
         except StaleResultError:
             return None
-        scale = changes.arrows_scale(source, self.points, vectors, self.inside)
+        scale = changes.arrows_scale(source, self._cells, vectors)
         if scale is None:
             return None
         return vectors if scale == 1 else vectors / scale
@@ -203,12 +212,13 @@ class Result:
             depth = BatchEffects(np.arange(len(sizes)), sizes[:, None], are_factors=True)
             layers = Layers(*replace(layers, effects=depth).corrected(), layers.genes)
         layers = replace(layers, effects=self.batch_effects(layers.expression))
-        sample = sample_cells(self.points, self._placed, SAMPLE)
+        sample = self._placed.sample(SAMPLE)
         return read_states(layers, self.params["transform"] == "sqrt", sample).states
 
-    @property
-    def _placed(self) -> Bools:
-        return np.asarray((self.obs("status") != "masked").to_numpy() & in_range(self.points))
+    @cached_property
+    def _placed(self) -> Cells:
+        selected = (self.obs("status") != "masked").to_numpy()
+        return Cells(self.points, selected & in_range(self.points))
 
     @cached_property
     def flow(self) -> Flow:
@@ -268,13 +278,18 @@ class Result:
         column = self._optional("batch_key")
         if column is not None and column not in self.adata.obs.columns:
             raise self._stale(f"`obs[{column!r}]`, with the batches, was removed")
-        return batch_codes(self.adata, column)
+        batches, then = batch_codes(self.adata, column), self.record["source"].get("batches_sketch")
+        if batches is None or then is None or self.is_subset:
+            return batches
+        if rescaling(then, changes.describe_batches(batches, self._cells)) != 1:
+            raise self._stale(f"The batches in `obs[{column!r}]` have changed")
+        return batches
 
     def batch_effects(self, matrix: Matrix) -> BatchEffects | None:
         """Measure what the batches do to each gene of a matrix of all cells, if there are any."""
         if self.batches is None:
             return None
-        return find_overlay(self.points, self.batches, self._placed).effects(matrix)
+        return find_overlay(self._placed, self.batches).effects(matrix)
 
     def without_batches(self, matrix: Matrix) -> Matrix:
         """Return a matrix of all cells, to be read through `_matrices`, less its batch effects."""

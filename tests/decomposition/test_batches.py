@@ -69,6 +69,11 @@ def test_follow_up_tools_read_what_decompose_read(simulation):
     assert error(values / values.mean(axis=0), right / right.mean(axis=0)) < 0.05
     lengths = [np.linalg.norm(r.states().velocities, axis=1) for r in (result, clean)]
     assert np.corrcoef(lengths)[0, 1] > 0.98
+    adata.obs["batch"] = adata.obs["batch"].map({0: "z", 1: "y", 2: "x"})
+    svh.tl.rank_genes(adata[::-1].copy())
+    adata.obs["batch"] = adata.obs["batch"].replace("z", "y")
+    with pytest.raises(svh.StaleResultError, match="batches"):
+        svh.tl.rank_genes(adata)
     del adata.obs["batch"]
     with pytest.raises(svh.StaleResultError, match="batches"):
         svh.tl.rank_genes(adata)

@@ -23,7 +23,7 @@ from histories import (
 
 import scvhodge as svh
 from scvhodge import _imports
-from scvhodge._inputs import projection
+from scvhodge._inputs.arrow_marks import Match, mark_arrows, match_arrows
 from scvhodge._results.result import Result
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*cells were left out|Rotation dominates")
@@ -122,16 +122,6 @@ def test_scvelo_draws_as_it_would_without_us_and_the_result_stays():
     np.testing.assert_allclose(found["circulation"], expected["circulation"], rtol=1e-4)
 
 
-def test_scvelos_outdated_arrows_are_replaced_aloud_and_kept():
-    adata = run_embedding(with_graph())
-    old = adata.obsm[V].copy()
-    assert projection.has_scvelos_scale(adata.obsm[X], old)
-    with pytest.warns(svh.HodgeWarning, match="earlier velocity graph"):
-        decomposed(run_graph(negate(adata)))
-    assert_fresh(adata)
-    np.testing.assert_array_equal(adata.obsm["outdated_velocity_umap"], old)
-
-
 def edited_projection():
     adata = decomposed(with_graph())
     adata.obsm[V][:100] *= -1
@@ -140,6 +130,7 @@ def edited_projection():
 
 DOUBTS = {
     "own arrows beside a graph": lambda: run_graph(with_arrows()),
+    "scVelo's from an earlier graph": lambda: run_graph(negate(run_embedding(with_graph()))),
     "our arrows, edited": edited_projection,
     "scVelo's on a new embedding": lambda: turn(run_embedding(with_graph())),
     "own on a new embedding": lambda: turn(decomposed(with_arrows())),
@@ -243,3 +234,16 @@ def test_a_table_reads_few_chunks_of_lazy_layers():
     with pytest.warns(svh.HodgeWarning, match="earlier velocity"):
         svh.get.energy(adata)
     assert 0 < len(read) <= 4
+
+
+@pytest.mark.parametrize("n_kept", [20_000, 2000])
+def test_arrows_are_known_again_from_a_few_of_many_cells(n_kept):
+    random = np.random.default_rng(0)
+    points, arrows = random.normal(size=(2, 20_000, 2))
+    arrows[::50], arrows[1::50] = np.nan, 0
+    marks, cells = mark_arrows(points, arrows), random.permutation(20_000)[:n_kept]
+    points, arrows = points[cells], arrows[cells].astype(np.float32).astype(float)
+    assert match_arrows(marks, 3 * points + 1, arrows) is Match.SAME
+    assert match_arrows(marks, points[:, ::-1], arrows) is Match.OTHER_EMBEDDING
+    arrows[::2] *= -1
+    assert match_arrows(marks, points, arrows) is Match.OTHER_ARROWS

@@ -103,3 +103,12 @@ def test_format_1_knows_its_velocity_exactly():
     adata.obsm["velocity_layout"] *= 2
     with pytest.warns(svh.HodgeWarning, match="if only in scale"):
         assert len(svh.get.cycles(adata)) == 1
+
+
+def test_format_2_knows_its_layers():
+    adata = anndata.read_h5ad(FORMAT_2)
+    adata.layers["velocity"] *= 2
+    assert len(Result(adata, "genes", reads_velocity=True).states().positions) == adata.n_obs
+    adata.layers["velocity"][:20] *= -1
+    with pytest.raises(svh.StaleResultError, match="has changed"):
+        Result(adata, "genes", reads_velocity=True)
