@@ -6,7 +6,7 @@ from scipy.sparse import csgraph
 
 from scvhodge._arrays import safe_divide
 from scvhodge._lineages.patches import Patches
-from scvhodge._types import Bools, Floats, Sparse
+from scvhodge._types import Bools, Floats, Ints, Sparse
 
 #: How far round a place the flow is read, as a share of the longest path.
 _AROUND = 0.2
@@ -46,6 +46,21 @@ def rotation_round(
     if group_rotates:
         return share, max(share, returning) > _AMID_ROTATION
     return share, returning > 0.5
+
+
+def kinds_of_cycling(cycle: Ints, phase: Floats, depth: Floats) -> tuple[Bools, Bools]:
+    """Mark the cells that only go round, and those that may differentiate as they cycle.
+
+    In the first kind of cycle, phase explains most of a cell's distance from the root.
+    """
+    circling = np.zeros(len(cycle), dtype=bool)
+    for number in np.unique(cycle[cycle >= 0]):
+        cells = np.flatnonzero((cycle == number) & np.isfinite(phase))
+        angles = np.outer(phase[cells], [1, 2])
+        waves = np.column_stack([np.ones(len(cells)), np.cos(angles), np.sin(angles)])
+        rest = depth[cells] - waves @ np.linalg.lstsq(waves, depth[cells])[0]
+        circling[cycle == number] = not len(cells) or rest.var() <= depth[cells].var() / 2
+    return circling, (cycle >= 0) & ~circling
 
 
 def _on_closed_paths(patches: Patches, links: Sparse) -> Bools:

@@ -7,7 +7,7 @@ together, on random trees and with the data of benchmarks/validation/lineages.py
 tests/lineages/test_endpoints.py has a case for each verdict.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -15,6 +15,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from scvhodge._lineages.circling import rotation_round
+from scvhodge._lineages.lead import CLEAR_LEAD
 from scvhodge._lineages.patches import Patches
 from scvhodge._lineages.peaks import find_peaks, region
 from scvhodge._lineages.skeleton import Skeleton
@@ -73,13 +74,19 @@ class Candidate:
     #: The better of prominence and novelty, as a multiple of what an end needs.
     score: float
     verdict: Verdict
+    #: How clearly unspliced RNA leads on the way to it, as a z score. NaN if that is untested.
+    lead: float
+    #: Whether it is a clear tip that would be an end, if it did not lie so near the root.
+    is_short_branch: bool
 
 
 class Search:
     """Finds the candidates one by one, each measured against the paths to those before it."""
 
-    def __init__(self, patches: Patches, links: Sparse, skeleton: Skeleton) -> None:
-        self._patches, self._links, self._skeleton = patches, links, skeleton
+    def __init__(
+        self, patches: Patches, links: Sparse, skeleton: Skeleton, lead: Callable[[int], float]
+    ) -> None:
+        self._patches, self._links, self._skeleton, self._lead = patches, links, skeleton, lead
         self._height = patches.time + skeleton.depth
         self._needed_novelty = max(_NOVELTY, _OVER_GRAIN * skeleton.grain)
 
@@ -133,16 +140,20 @@ class Search:
             as_tip = min(as_tip, skeleton.difference(top) / _DIFFERENCE)
         score = float(np.fmax(as_tip, novelty / self._needed_novelty))
         share, is_cycle = rotation_round(self._patches, self._links, top, distances)
+        lead, is_short_branch = self._lead(top), False
         if is_cycle:
             verdict = Verdict.CYCLE
         elif self._is_early(top, skeleton.offset(distances), score):
-            verdict = Verdict.EARLY
+            is_short_branch = prominence >= _PROMINENCE
+            is_short_branch &= not self._leads_on(top, branch, distances, prominence)
+            verdict = Verdict.END if is_short_branch and lead >= CLEAR_LEAD else Verdict.EARLY
         elif self._leads_on(top, branch, distances, prominence):
             verdict = Verdict.LEADS_ON
         else:
             verdict = Verdict.END if score >= 1 else Verdict.FAINT
         skeleton.extend(top)
-        return Candidate(top, branch, distances, prominence, novelty, share, score, verdict)
+        measures = prominence, novelty, share, score
+        return Candidate(top, branch, distances, *measures, verdict, lead, is_short_branch)
 
     def _is_early(self, top: int, offset: float, score: float) -> bool:
         time, group = self._patches.time, self._patches.group

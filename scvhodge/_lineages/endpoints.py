@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scvhodge._lineages.circling import rotation_round
+from scvhodge._lineages.circling import kinds_of_cycling, rotation_round
 from scvhodge._lineages.end_tests import MIN_CELLS, Candidate, Search, Verdict
+from scvhodge._lineages.lead import CLEAR_LEAD
 from scvhodge._lineages.patches import Patches
 from scvhodge._lineages.peaks import find_peaks, region
-from scvhodge._lineages.skeleton import Skeleton
-from scvhodge._types import Bools, Floats, Ints, Sparse
+from scvhodge._lineages.tissue import Tissue
+from scvhodge._types import Bools, Floats, Ints
 
 #: A region holds the cells of its branch within this distance of its top, as a share of the longest
 #: path, and at least as many as CellRank puts in a terminal state.
@@ -30,45 +31,44 @@ class Endpoint:
 
     kind: str  # "root", "terminal" or "candidate".
     cells: Ints
+    #: The patches from which distances are measured.
+    tops: Ints
     verdict: str
-    rotation_share: float
-    prominence: float
+    rotation_share: float = np.nan
+    prominence: float = np.nan
     novelty: float = np.nan
     score: float = np.nan
+    lead: float = np.nan
+    is_short_branch: bool = False
 
 
-def find_endpoints(
-    patches: Patches,
-    links: Sparse,
-    profiles: Floats | None,
-    n_terminal: int | None,
-    in_cycles: Callable[[], Bools],
-) -> list[Endpoint]:
+@dataclass(frozen=True, eq=False)
+class Cycles:
+    """What is known of the cycles among the cells inside the domain."""
+
+    #: Marks the cells of cycles in the embedding. It is slow, and called only in doubt.
+    search: Callable[[], Bools]
+    #: Each cell's cycle, or -1, and its phase, if cycles are stored. Then there is no search.
+    stored: tuple[Ints, Floats] | None = None
+
+
+def find_endpoints(tissue: Tissue, cycles: Cycles, n_terminal: int | None) -> list[Endpoint]:
     """List the roots, and then all candidates for an end, best first.
 
     No cell is in two regions. With `n_terminal`, so many candidates are taken, cycles excepted.
-    `in_cycles` marks the cells of confirmed cycles. It is slow, and called only in doubt.
     """
-    sources = find_peaks(-patches.time, links)
-    by_time = sorted(sources, key=lambda source: patches.time[source.top])
-    tops = np.array([source.top for source in by_time])
-    first_roots = tops[np.unique(patches.group[tops], return_index=True)[1]]
-    skeleton = Skeleton(patches, links, profiles, first_roots)
-    candidates = Search(patches, links, skeleton).candidates()
-    shares = [found.rotation_share for found in candidates if found.verdict == Verdict.END]
-    if min(shares, default=0) > _ALL_TURN:
-        cycling = np.bincount(patches.home, in_cycles()) > np.bincount(patches.home) / 2
-        candidates = [
-            replace(found, verdict=Verdict.CYCLE)
-            if np.average(cycling[found.branch], weights=patches.size[found.branch]) > 0.5
-            else found
-            for found in candidates
-        ]
+    patches = tissue.patches
+    free = np.ones(len(patches.home), dtype=bool)
+    for cells in tissue.given_roots:
+        free[cells] = False
+    candidates = Search(patches, tissue.links, tissue.skeleton, tissue.lead).candidates()
+    if tissue.given_roots:
+        is_root = _mostly(patches, ~free)
+        candidates = [found for found in candidates if not is_root[found.top]]
+    candidates = _without_cycles(tissue, candidates, cycles)
     candidates.sort(key=lambda candidate: _merit(candidate, patches), reverse=True)
 
-    free = np.ones(len(patches.home), dtype=bool)
     ends: list[Endpoint] = []
-    groups_with_ends = set()
     for found in candidates:
         if n_terminal is None:
             taken = found.verdict == Verdict.END
@@ -76,28 +76,75 @@ def find_endpoints(
             taken = len(ends) < n_terminal and found.verdict != Verdict.CYCLE
         cells = _nearest_cells(patches, found.branch, found.distances, free)
         if len(cells):
-            evidence = found.rotation_share, found.prominence, found.novelty, found.score
             kind = "terminal" if taken else "candidate"
-            ends.append(Endpoint(kind, cells, found.verdict.value, *evidence))
-            if taken:
-                free[cells] = False
-                groups_with_ends.add(patches.group[found.top])
+            measures = found.rotation_share, found.prominence, found.novelty, found.score
+            place = kind, cells, np.array([found.top]), found.verdict.value
+            ends.append(Endpoint(*place, *measures, found.lead, found.is_short_branch))
+            free[cells] = not taken
 
-    roots = []
-    for source in by_time:
+    given = zip(tissue.given_roots, tissue.given_tops, strict=True)
+    roots = [Endpoint("root", cells, tops, "given") for cells, tops in given]
+    groups_with_ends = {int(patches.group[end.tops[0]]) for end in ends if end.kind == "terminal"}
+    return roots + _found_roots(tissue, cycles, groups_with_ends, free) + ends
+
+
+def _without_cycles(tissue: Tissue, candidates: list[Candidate], cycles: Cycles) -> list[Candidate]:
+    """Give the candidates that lie in cycles that verdict.
+
+    Cells can differentiate while they cycle. An end among those stays if the genes support it, but
+    not a short branch, since half a turn of the cycle has their support too.
+    """
+    patches = tissue.patches
+    shares = [found.rotation_share for found in candidates if found.verdict == Verdict.END]
+    if cycles.stored is not None:
+        cells = kinds_of_cycling(*cycles.stored, patches.membership @ tissue.skeleton.depth)
+        circling, differentiating = (_mostly(patches, marked) for marked in cells)
+    elif min(shares, default=0) > _ALL_TURN:
+        circling = differentiating = _mostly(patches, cycles.search())
+    else:
+        return candidates
+
+    def is_cycle(found: Candidate) -> bool:
+        goes_on = found.lead >= CLEAR_LEAD and not found.is_short_branch
+        marked = circling if goes_on else circling | differentiating
+        return bool(np.average(marked[found.branch], weights=patches.size[found.branch]) > 0.5)
+
+    return [
+        replace(found, verdict=Verdict.CYCLE, is_short_branch=False) if is_cycle(found) else found
+        for found in candidates
+    ]
+
+
+def _mostly(patches: Patches, marked: Bools) -> Bools:
+    """Mark the patches in which most cells are marked."""
+    return np.asarray(np.bincount(patches.home, marked) > np.bincount(patches.home) / 2)
+
+
+def _found_roots(
+    tissue: Tissue, cycles: Cycles, groups_with_ends: set[int], free: Bools
+) -> list[Endpoint]:
+    """List the sources of the flow, earliest first, in the groups whose root was not given."""
+    patches, links, roots = tissue.patches, tissue.links, []
+    given_groups = {group for tops in tissue.given_tops for group in patches.group[tops]}
+    sources = find_peaks(-patches.time, links)
+    for source in sorted(sources, key=lambda source: patches.time[source.top]):
         top, depth = source.top, source.prominence
-        has_ends, distances = patches.group[top] in groups_with_ends, skeleton.distances(top)
+        has_ends, is_first = patches.group[top] in groups_with_ends, top in tissue.starts
         is_clear = depth >= _ROOT_DEPTH and patches.time[top] < _ROOT_LATEST
-        if not (is_clear or (has_ends and top in first_roots)):
+        if patches.group[top] in given_groups or not (is_clear or (has_ends and is_first)):
             continue
+        distances = tissue.skeleton.distances(top)
         share, is_cycle = rotation_round(patches, links, top, distances)
         branch = region(patches.time <= patches.time[top] + min(depth, _ROOT_DEPTH), links, top)
         cells = _nearest_cells(patches, branch, distances, free)
+        if cycles.stored is not None and len(cells):
+            is_cycle |= bool(np.mean(cycles.stored[0][cells] >= 0) > 0.5)
         # A cycle is a root only if something comes of it.
-        if (has_ends or not is_cycle) and len(cells) >= (1 if top in first_roots else MIN_CELLS):
-            roots.append(Endpoint("root", cells, "cycle" if is_cycle else "root", share, depth))
+        if (has_ends or not is_cycle) and len(cells) >= (1 if is_first else MIN_CELLS):
+            verdict = "cycle" if is_cycle else "root"
+            roots.append(Endpoint("root", cells, np.array([top]), verdict, share, depth))
             free[cells] = False
-    return roots + ends
+    return roots
 
 
 def _merit(candidate: Candidate, patches: Patches) -> tuple[int, float]:

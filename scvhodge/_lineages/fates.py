@@ -5,14 +5,25 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 from scipy.special import expit
 
+from scvhodge._arrays import safe_divide
+from scvhodge._lineages.links import link_lengths
 from scvhodge._lineages.patches import Patches
-from scvhodge._types import Floats, Ints, Sparse
+from scvhodge._lineages.roots import earliest_patches
+from scvhodge._types import Bools, Floats, Ints, Sparse
 
 #: A step forward by 1 / `_DRIFT` in pseudotime is e times as likely as the step back. Accuracy
 #: changes little from 10 to 40, and above that rounding would spoil branches without an end.
 _DRIFT = 20
 #: A patch whose cells all belong to ends absorbs the walk this many times as often as it lets go.
 _ABSORPTION = 20
+#: In looking for an end's tip, a step back must be repaid by this many steps forward.
+_RETREAT = 2
+#: An end is marked unlike the others if it has twice the cells of one, or if its cells lie further
+#: from their tip than theirs do by this share of the longest path.
+_UNLIKE = 0.1
+#: A way that goes back this far in pseudotime runs against the flow. It is twice the prominence
+#: that makes a tip an end, so that noise does not count.
+AGAINST_THE_FLOW = 0.2
 
 
 def fate_probabilities(patches: Patches, links: Sparse, end: Ints, n_ends: int) -> Floats:
@@ -22,6 +33,7 @@ def fate_probabilities(patches: Patches, links: Sparse, end: Ints, n_ends: int) 
     """
     members = np.flatnonzero(end >= 0)
     held = patches.membership[members].T @ np.eye(n_ends)[end[members]]
+    held = _evened_ends(patches, links, held)
     first, second, strength = sparse.find(links)
     forward = strength * expit(_DRIFT * (patches.time[second] - patches.time[first]))
     leaving = np.bincount(first, forward, len(patches))
@@ -42,11 +54,49 @@ def fate_probabilities(patches: Patches, links: Sparse, end: Ints, n_ends: int) 
     return fates
 
 
-def setback(patches: Patches, links: Sparse, end: Ints) -> Floats:
-    """Return the least pseudotime that a walk from each patch must go back to reach an end."""
+def _evened_ends(patches: Patches, links: Sparse, held: Floats) -> Floats:
+    """Cut back the ends that reach much further up their branches than the shortest one does.
+
+    `held` counts each end's cells in each patch. An end that reached up to the fork would catch
+    the walk there, before it could choose. One that is marked at its tip alone cannot.
+    """
+    if held.shape[1] == 1:
+        return held
+    # Distance from the start serves better than pseudotime, which is flat where cells rest.
+    starts = earliest_patches(patches)
+    depth = csgraph.dijkstra(link_lengths(patches, links), indices=starts, min_only=True)
+    depth = safe_divide(depth, depth.max())
+    to_go = np.column_stack([_way_to_go(depth, links, own > 0) for own in held.T])
+    cells = held.sum(axis=0)
+    usual = (held * to_go).sum(axis=0) / cells
+    others = (usual.sum() - usual) / (len(usual) - 1)
+    is_unlike = (cells > 2 * cells.min()) | (usual > others + _UNLIKE)
+    # Cells that are spread evenly reach twice as far as their mean.
+    return np.where(is_unlike & (to_go > 2 * usual.min() + 1 / _DRIFT), 0, held)
+
+
+def _way_to_go(depth: Floats, links: Sparse, is_held: Bools) -> Floats:
+    """Return how far each patch of an end lies before that end's tip, and 0 for other patches.
+
+    An end can have several tips. A patch counts as one unless going back a little leads much
+    further, as it does from the cells of a cluster that stray into the next branch.
+    """
     first, second, _ = sparse.find(links)
-    # Walking from the ends, a rise in time is a step that the cells would take backwards.
-    rise = np.maximum(patches.time[second] - patches.time[first], 1e-9)
+    own, start = np.flatnonzero(is_held), len(depth)
+    # From one more node, paths enter at the end's patches, the more cheaply the deeper they are.
+    cost = np.append(
+        _RETREAT * np.maximum(depth[second] - depth[first], 0), depth.max() - depth[own]
+    )
+    places = np.append(first, np.full(len(own), start)), np.append(second, own)
+    graph = sparse.csr_array((cost + 1e-9, places), shape=(start + 1, start + 1))
+    tip = depth.max() - csgraph.dijkstra(graph, indices=start)[:start]
+    return np.where(is_held, tip - depth, 0)
+
+
+def setback(time: Floats, links: Sparse, goals: Ints) -> Floats:
+    """Return the least time that a walk from each patch must go back to reach one of some."""
+    first, second, _ = sparse.find(links)
+    # Walking from the goals, a rise in time is a step that the cells would take backwards.
+    rise = np.maximum(time[second] - time[first], 1e-9)
     graph = sparse.csr_array((rise, (first, second)), shape=links.shape)
-    ends = np.unique(patches.home[end >= 0])
-    return np.asarray(csgraph.dijkstra(graph, indices=ends, min_only=True))
+    return np.asarray(csgraph.dijkstra(graph, indices=goals, min_only=True))

@@ -62,6 +62,12 @@ def lengths(patches: Patches, first: Ints, second: Ints) -> Floats:
     return np.asarray(kept * np.sqrt((steps * lower(metric, steps)).sum(axis=1)))
 
 
+def link_lengths(patches: Patches, links: Sparse) -> Sparse:
+    """Return the links with their lengths, none of which is zero."""
+    first, second, _ = sparse.find(links)
+    return sparse.csr_array((lengths(patches, first, second) + 1e-9, (first, second)), links.shape)
+
+
 def _adjacent(patches: Patches) -> Sparse:
     """Link patches that lie side by side, since sparse ones may share no cell by chance."""
     first, second = (

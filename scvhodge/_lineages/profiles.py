@@ -6,7 +6,7 @@ from scipy import sparse
 from scvhodge._arrays import safe_divide
 from scvhodge._lineages.patches import Patches
 from scvhodge._matrices.averages import Matrix, block_sums, by_cell, finish_sums
-from scvhodge._types import Floats, Sparse
+from scvhodge._types import Floats, Ints, Sparse
 
 #: A gene follows the embedding if it differs between linked patches by at most this share of its
 #: variance. Noise has about 0.75, since linked patches share cells.
@@ -20,17 +20,52 @@ _BLOCK = 4096
 _BORROWED = 4
 
 
-def profiles(patches: Patches, links: Sparse, expression: Matrix) -> Floats | None:
-    """Return patches x genes from the sampled cells' expression, or None if it shows nothing.
+def patch_means(patches: Patches, expression: Matrix) -> Floats:
+    """Average the sampled cells' genes by patch, without the values that are missing."""
+    weights, totals = by_cell(patches.average)
+    sums = block_sums(weights, expression, variance=False)
+    return finish_sums(sums, totals, lambda averages: averages.means)
+
+
+def smooth_genes(
+    patches: Patches, links: Sparse, *layers: Matrix, rough: float = _ROUGH
+) -> tuple[Ints, list[Floats]]:
+    """Return the genes that follow the embedding most closely, and their means in each layer.
+
+    The first layer decides. A gene that is constant or missing in any layer is left out.
+    """
+    share = patches.size / patches.size.sum()
+    laplacian = (sparse.diags_array(links.sum(axis=1)) - links) / (links.sum() or 1)
+    genes: Ints = np.zeros(0, dtype=int)
+    kept: Floats = np.zeros((len(layers), len(patches), 0))
+    kept_roughness: Floats = np.zeros(0)
+    for start in range(0, layers[0].shape[1], _BLOCK):
+        block = slice(start, start + _BLOCK)
+        means = np.stack([patch_means(patches, layer[:, block]) for layer in layers])
+        level = share @ means
+        centred = means - level[:, None]
+        variance = share @ centred**2
+        between = np.einsum("pg,pg->g", centred[0], laplacian @ centred[0])
+        roughness = safe_divide(between, variance[0])
+        # A constant gene still varies by the rounding of float32 sums.
+        roughness[(variance <= 1e-10 * level**2).any(axis=0)] = np.inf
+        genes = np.append(genes, start + np.arange(len(roughness)))
+        roughness = np.append(kept_roughness, roughness)
+        best = np.argsort(roughness, kind="stable")[:_MAX_GENES]
+        best = np.sort(best[roughness[best] < rough])
+        kept = np.concatenate([kept, means], axis=2).take(best, axis=2)
+        genes, kept_roughness = genes[best], roughness[best]
+    return genes, list(kept)
+
+
+def profiles(patches: Patches, links: Sparse, means: Floats) -> Floats | None:
+    """Scale the patches' means of the smoothest genes, or return None if they show nothing.
 
     Counts are put on a logarithmic scale. Each gene is then divided by the square root of its
     standard deviation: unscaled, a few hormones would drown the rest, and fully scaled, faint
     genes would.
     """
-    if not links.nnz:
-        return None
-    means = _smooth_genes(patches, links, expression)
-    if means.shape[1] < _MIN_GENES:
+    if not links.nnz or means.shape[1] < _MIN_GENES:
         return None
     around = safe_divide(links @ means, links.sum(axis=1)[:, None])
     own = np.bincount(patches.home[patches.sample])
@@ -40,26 +75,3 @@ def profiles(patches: Patches, links: Sparse, expression: Matrix) -> Floats | No
         means = np.log1p(means)
     scaled = safe_divide(means - means.mean(axis=0), np.sqrt(means.std(axis=0)))
     return scaled.astype(np.float32)
-
-
-def _smooth_genes(patches: Patches, links: Sparse, expression: Matrix) -> Floats:
-    """Return the patches' means of the genes that follow the embedding most closely."""
-    weights, totals = by_cell(patches.average)
-    share = patches.size / patches.size.sum()
-    laplacian = (sparse.diags_array(links.sum(axis=1)) - links) / links.sum()
-    kept: Floats = np.zeros((len(patches), 0))
-    kept_roughness: Floats = np.zeros(0)
-    for start in range(0, expression.shape[1], _BLOCK):
-        sums = block_sums(weights, expression[:, start : start + _BLOCK], variance=False)
-        means = finish_sums(sums, totals, lambda averages: averages.means)
-        level = share @ means
-        centred = means - level
-        variance = share @ centred**2
-        roughness = safe_divide(np.einsum("pg,pg->g", centred, laplacian @ centred), variance)
-        # A constant gene still varies by the rounding of float32 sums.
-        roughness[variance <= 1e-10 * level**2] = np.inf
-        means, roughness = np.hstack([kept, means]), np.append(kept_roughness, roughness)
-        best = np.argsort(roughness, kind="stable")[:_MAX_GENES]
-        best = best[roughness[best] < _ROUGH]
-        kept, kept_roughness = means.take(best, axis=1), roughness[best]
-    return kept

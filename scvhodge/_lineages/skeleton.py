@@ -12,6 +12,8 @@ from scvhodge._types import Floats, Ints, Sparse
 #: The embedding's part in a link's length, where expression gives the rest. An embedding spreads
 #: a resting state as wide as its cells are many, but it is the less noisy of the two.
 _DRAWN = 0.3
+#: A patch is on the way to an end if the detour through it adds about this share of the way.
+_DETOUR = 0.2
 
 
 class Skeleton:
@@ -64,6 +66,17 @@ class Skeleton:
     def distances(self, patch: int) -> Floats:
         """Return every patch's distance from one, which is infinite in other groups."""
         return np.asarray(csgraph.dijkstra(self._graph, indices=patch))
+
+    def from_nearest(self, patches: Ints) -> Floats:
+        """Return every patch's distance from the nearest of some."""
+        return np.asarray(csgraph.dijkstra(self._graph, indices=patches, min_only=True))
+
+    def way_to(self, patch: int) -> tuple[Ints, Floats, Floats]:
+        """Return the patches on the way to one, their places on it, and how much each counts."""
+        distances, length = self.distances(patch), self.depth[patch]
+        detour = (self.depth + distances - length) / max(_DETOUR * length, 1e-9)
+        way = np.flatnonzero(detour < 2)
+        return way, (self.depth - distances)[way], np.exp(-(detour[way] ** 2))
 
     def offset(self, distances: Floats) -> float:
         """Return how far a patch is from the paths, given its distances."""

@@ -8,12 +8,13 @@ import pandas as pd
 
 from scvhodge._inputs.fingerprint import checksum
 from scvhodge._inputs.labels import labels
+from scvhodge._lineages.lead import Evidence, lead_pvalue
 from scvhodge._results.result import Result
 from scvhodge._results.writing import to_table
-from scvhodge._types import Ints
+from scvhodge._types import Floats, Ints
 
-EVIDENCE = ("verdict", "score", "prominence", "novelty", "rotation_share")
-_COLUMNS = ["name", "kind", "n_cells", "pseudotime", *EVIDENCE]
+MEASURES = ("verdict", "score", "prominence", "novelty", "rotation_share", "lead")
+_COLUMNS = ["name", "kind", "n_cells", "pseudotime", *MEASURES]
 
 
 def region_checksum(result: Result, cells: Ints) -> str:
@@ -21,17 +22,38 @@ def region_checksum(result: Result, cells: Ints) -> str:
     return checksum(result.inside[cells], result.points[cells])
 
 
-def endpoints_section(result: Result, table: pd.DataFrame, cells: Sequence[Ints]) -> dict[str, Any]:
-    """Store a row for each region, with a hash by which it is known after renaming."""
+def endpoints_section(
+    result: Result, table: pd.DataFrame, cells: Sequence[Ints], root: str
+) -> dict[str, Any]:
+    """Store a row for each region, with a hash by which it is known after renaming.
+
+    `root` is the hash of the roots that the user gave, or empty.
+    """
     sums = [region_checksum(result, members) for members in cells]
-    numbers = dict.fromkeys(["pseudotime", *EVIDENCE[1:]], float) | {"n_cells": int}
-    return {"table": to_table(table[_COLUMNS].astype(numbers).assign(checksum=sums))}
+    numbers = dict.fromkeys(["pseudotime", *MEASURES[1:]], float) | {"n_cells": int}
+    return {"table": to_table(table[_COLUMNS].astype(numbers).assign(checksum=sums)), "root": root}
+
+
+def given_root(result: Result) -> str:
+    """Return the hash of the roots that `tl.endpoints` was given, or "" if it was given none."""
+    return str(result.record.get("endpoints", {}).get("root", ""))
+
+
+def has_progress(result: Result) -> bool:
+    """Tell whether there is progress, which results of formats 1 and 2 lack."""
+    is_written = "root" in result.record.get("endpoints", {})
+    return is_written and result.name_of("progress") in result.adata.obs.columns
+
+
+def lineage_time(result: Result) -> Floats:
+    """Return the order that fates follow: progress if the root was given, or else pseudotime."""
+    return np.asarray(result.obs("progress" if given_root(result) else "pseudotime"), dtype=float)
 
 
 def endpoint_table(result: Result, *, candidates: bool) -> pd.DataFrame:
     """List the regions that `obs` holds now, each with its evidence if it is as it was found.
 
-    The release stored the columns alone, and a user may have edited them.
+    Format 1 stored the columns alone, format 2 no lead, and a user may have edited the columns.
     """
     columns = {kind: result.name_of(kind) for kind in ("root", "terminal")}
     present = {kind: name for kind, name in columns.items() if name in result.adata.obs.columns}
@@ -50,4 +72,17 @@ def endpoint_table(result: Result, *, candidates: bool) -> pd.DataFrame:
             rows.append({**evidence, **now, "pseudotime": time.iloc[cells].mean()})
     if candidates:
         rows += stored[stored["kind"] == "candidate"].to_dict("records")
-    return pd.DataFrame(rows, columns=_COLUMNS)
+    table = pd.DataFrame(rows, columns=_COLUMNS).astype({"lead": float})
+    table["pvalue"] = lead_pvalue(table["lead"].to_numpy())
+    table["evidence"] = [Evidence.of(lead).value for lead in table["lead"]]
+    return table
+
+
+def stored_evidence(result: Result) -> dict[str, Evidence]:
+    """Return what the genes say of each end, by its present name, also in a subset of the cells."""
+    if result.is_subset and "endpoints" in result.record:  # Its regions are known by name alone.
+        table = result.table("endpoints").reindex(columns=_COLUMNS)
+    else:
+        table = endpoint_table(result, candidates=False)
+    ends = table[table["kind"] == "terminal"]
+    return dict(zip(ends["name"], map(Evidence.of, ends["lead"]), strict=True))

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scvhodge._errors import MissingKeyError, StaleResultError
+from scvhodge._errors import InputError, MissingKeyError, StaleResultError
 from scvhodge._inputs.cell_sets import column_sets
-from scvhodge._lineages.stored_endpoints import region_checksum
+from scvhodge._lineages.stored_endpoints import given_root, region_checksum
 from scvhodge._results import keys
 from scvhodge._results.result import Result
 from scvhodge._results.writing import to_table
@@ -18,7 +18,12 @@ def fates_section(result: Result, ends: pd.Categorical, column: str) -> dict[str
     codes = ends.codes[result.inside]
     n_cells = np.bincount(codes[codes >= 0], minlength=len(ends.categories))
     table = pd.DataFrame({"name": ends.categories, "n_cells": n_cells})
-    return {"table": to_table(table), "column": column, "checksums": _checksums(result, ends)}
+    made_from = {
+        "column": column,
+        "checksums": _checksums(result, ends),
+        "root": given_root(result),
+    }
+    return {"table": to_table(table), **made_from}
 
 
 def _checksums(result: Result, ends: pd.Categorical) -> Any:
@@ -37,6 +42,11 @@ def fates_fit(result: Result, column: str, ends: pd.Categorical) -> bool:
     if section is None or str(section["column"]) != column:
         return True
     return list(map(str, np.asarray(section["checksums"]))) == list(_checksums(result, ends))
+
+
+def fates_follow(result: Result, root: str) -> bool:
+    """Tell whether the stored fates, if any, were made with the given root that has this hash."""
+    return "fates" not in result.record or str(result.record["fates"].get("root", "")) == root
 
 
 def stored_fates(result: Result) -> pd.DataFrame:
@@ -70,3 +80,14 @@ def fate_number(result: Result, fate: str) -> int:
     if str(fate) not in names:
         raise MissingKeyError(f"There is no fate {fate!r}. Use one of: {', '.join(names)}.")
     return int(names.index(str(fate)))
+
+
+def chosen_fates(result: Result, fate: Any) -> pd.DataFrame:
+    """Return the probabilities of one fate or of several, or of all for None."""
+    table = stored_fates(result)
+    if fate is None:
+        return table
+    names = list(fate) if np.iterable(fate) and not isinstance(fate, str) else [fate]
+    if not names:
+        raise InputError("`fate` is empty. Name at least one, or leave it out.")
+    return table.iloc[:, list(dict.fromkeys(fate_number(result, name) for name in names))]

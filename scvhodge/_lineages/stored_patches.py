@@ -1,15 +1,19 @@
 """The linked patches of a stored result, on which its ends and fates are worked out."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from scvhodge._cycles.stored import detect_cycles
+from scvhodge._cycles.stored import detect_cycles, phases
+from scvhodge._lineages.endpoints import Cycles
 from scvhodge._lineages.links import link
 from scvhodge._lineages.patches import Patches, gather
-from scvhodge._lineages.profiles import profiles
+from scvhodge._lineages.tissue import Tissue
 from scvhodge._matrices import blocks
+from scvhodge._matrices.kinetics import Kinetics
 from scvhodge._results.result import Result
-from scvhodge._types import Bools, Floats, Ints, Sparse
+from scvhodge._types import Bools, Ints, Sparse
 
 
 def linked_patches(result: Result) -> tuple[Patches, Sparse]:
@@ -27,20 +31,37 @@ def linked_patches(result: Result) -> tuple[Patches, Sparse]:
     return patches, link(patches, graph)
 
 
-def patch_profiles(result: Result, patches: Patches, links: Sparse) -> Floats | None:
-    """Return the patches' expression, if there is any that follows the embedding."""
-    if result.expression is None:
-        return None
+def read_tissue(
+    result: Result, patches: Patches, links: Sparse, given_roots: Sequence[Ints]
+) -> Tissue:
+    """Add the genes, without batch effects. Roots list cells among those inside the domain."""
     cells = np.flatnonzero(result.inside)[patches.sample]
-    return profiles(patches, links, blocks.in_memory(result.expression, cells))
+    expression, kinetics = result.expression, result.kinetics
+    if expression is not None:
+        expression = blocks.in_memory(expression, cells)
+    if kinetics is not None:  # Its spliced RNA is the expression.
+        leader = kinetics.leader
+        if kinetics.has_unspliced:
+            leader = result.without_batches(leader)
+        elif (effects := result.batch_effects(kinetics.spliced)) is not None:
+            leader = effects.removed_from_rates(leader)
+        kinetics = Kinetics(expression, blocks.in_memory(leader, cells), kinetics.has_unspliced)
+    return Tissue(patches, links, expression, kinetics, given_roots)
 
 
-def cells_in_cycles(result: Result) -> Bools:
-    """Mark the cells inside the domain that `tl.cycles` would put in a cycle."""
-    marked = np.zeros(np.count_nonzero(result.inside), dtype=bool)
-    for cycle in detect_cycles(result, 0):
-        marked[cycle.cells] = True
-    return marked
+def known_cycles(result: Result) -> Cycles:
+    """Return the cycles that `tl.cycles` stored, or else the means to search the embedding."""
+
+    def search() -> Bools:
+        marked = np.zeros(np.count_nonzero(result.inside), dtype=bool)
+        for cycle in detect_cycles(result, 0):
+            marked[cycle.cells] = True
+        return marked
+
+    if "cycles" not in result.record:
+        return Cycles(search)
+    codes, phase = phases(result)
+    return Cycles(search, (codes[result.inside], phase[result.inside]))
 
 
 def _piece_numbers(result: Result) -> Ints:

@@ -9,9 +9,9 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from scvhodge._errors import InputError
 from scvhodge._inputs.labels import as_labels
-from scvhodge._lineages.stored_fates import fate_number, stored_fates
+from scvhodge._lineages.stored_endpoints import stored_evidence
+from scvhodge._lineages.stored_fates import chosen_fates as chosen_fates
 from scvhodge._results.result import Result
 from scvhodge._types import Floats
 from scvhodge.pl._draw import legends
@@ -29,6 +29,8 @@ _MARKERS: dict[str, dict[str, Any]] = {
     "root": {"marker": "o", "markersize": 8},
     "terminal": {"marker": "*", "markersize": 13},
 }
+#: What marks an end whose path the genes do not support.
+_DOUBTED = {"marker": "X", "markersize": 9}
 #: How far a name lies from its marker, in inches.
 _NAME_OFFSET = 0.11
 
@@ -46,6 +48,7 @@ def endpoints(
     """Draw the roots and ends of :func:`scvhodge.tl.endpoints` on the gradient's streamlines.
 
     A circle marks each root and a star each end. By default only their own cells are coloured.
+    An end that the genes do not support has a cross instead, and its name says so.
 
     Parameters
     ----------
@@ -72,6 +75,11 @@ def endpoints(
         kind: {name: np.median(result.points[labels == name], axis=0) for name in labels.categories}
         for kind, labels in regions.items()
     }
+    doubts = {
+        name: evidence
+        for name, evidence in stored_evidence(result).items()
+        if evidence in ("unsupported", "contradicted") and name in centres["terminal"]
+    }
     # The markers are named, unless the user has asked for the same names in a legend.
     are_named = color is not None or style.legend_loc == "auto"
     panels = colourings(result, _by_region(result, regions) if color is None else color, style)
@@ -83,13 +91,16 @@ def endpoints(
         for kind, places in centres.items():
             for name, place in places.items():
                 ink: dict[str, Any] = {"color": "white", "markeredgecolor": "black", "zorder": 5}
-                panel.plot(*place[:, None], **ink, **_MARKERS[kind])
+                doubt = doubts.get(name) if kind == "terminal" else None
+                panel.plot(*place[:, None], **ink, **(_DOUBTED if doubt else _MARKERS[kind]))
                 if are_named:
-                    _name_marker(panel, frame, place, name, style.legend_fontsize)
+                    text = f"{name} ({doubt})" if doubt else name
+                    _name_marker(panel, frame, place, text, style.legend_fontsize)
 
     n_roots, n_ends = len(centres["root"]), len(centres["terminal"])
     title = f"{n_roots} root{'s' * (n_roots != 1)}, {n_ends} end{'s' * (n_ends != 1)}"
     title += " in this subset" if frame.is_subset else ""
+    title += f" ({len(doubts)} not supported)" if doubts else ""
     return draw_panels(frame, panels, style, title, alpha=0.6, overlay=overlay, ax=ax, show=show)
 
 
@@ -166,17 +177,6 @@ def fates(
     ]
     panels = colourings(result, color, style, extra=shown)
     return draw_panels(Frame(result), panels, style, "", alpha=0.9, ax=ax, show=show)
-
-
-def chosen_fates(result: Result, fate: Any) -> pd.DataFrame:
-    """Return the probabilities of one fate or of several, or of all for None."""
-    table = stored_fates(result)
-    if fate is None:
-        return table
-    names = list(fate) if np.iterable(fate) and not isinstance(fate, str) else [fate]
-    if not names:
-        raise InputError("`fate` is empty. Name at least one, or leave it out.")
-    return table.iloc[:, list(dict.fromkeys(fate_number(result, name) for name in names))]
 
 
 def fate_colours(result: Result) -> dict[str, Colour]:

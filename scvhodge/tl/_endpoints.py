@@ -1,18 +1,22 @@
 """`tl.endpoints`."""
 
 from collections import Counter
+from collections.abc import Mapping
 from itertools import count
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from numpy.typing import ArrayLike
 
 from scvhodge._checks import check_integer
 from scvhodge._inputs.labels import labels
 from scvhodge._lineages.endpoints import Endpoint, find_endpoints
-from scvhodge._lineages.stored_endpoints import EVIDENCE, endpoints_section
-from scvhodge._lineages.stored_fates import fates_fit
-from scvhodge._lineages.stored_patches import cells_in_cycles, linked_patches, patch_profiles
+from scvhodge._lineages.notices import warn_of_evidence, warn_of_root, warn_of_short_branches
+from scvhodge._lineages.stored_endpoints import MEASURES, endpoints_section, region_checksum
+from scvhodge._lineages.stored_fates import fates_fit, fates_follow
+from scvhodge._lineages.stored_patches import known_cycles, linked_patches, read_tissue
+from scvhodge._lineages.stored_terminal import given_roots
 from scvhodge._report import warn
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update
@@ -23,6 +27,7 @@ def endpoints(
     *,
     groupby: str | None = None,
     n_terminal: int | None = None,
+    root: str | Mapping[str, ArrayLike] | pd.Series | ArrayLike | None = None,
     key: str = "hodge",
     copy: bool = False,
 ) -> AnnData | None:
@@ -32,6 +37,10 @@ def endpoints(
     state with marker genes of its own. A cycle is no end, though it may be a root. Expression and
     scanpy's neighbour graph are used if they are there. Both columns suit CellRank's
     ``set_initial_states`` and ``set_terminal_states``.
+
+    Any velocity leads somewhere, even in a tissue at rest. So the path to each end is tested for
+    whether unspliced RNA runs ahead of spliced along it, and a warning names the ends that fail.
+    Cycles that :func:`cycles` has stored are taken into account, so run that first.
 
     Parameters
     ----------
@@ -43,6 +52,10 @@ def endpoints(
     n_terminal
         Take so many of the best candidates, whether or not they pass the tests. By default all
         that pass are taken.
+    root
+        Where the lineage is known to start, in any form that `terminal` takes in :func:`fates`,
+        such as a cluster's name or some cells. Ends, progress and fates then lead away from it,
+        with a warning if the velocity does not. Pseudotime stays as it is.
     key
         The `key_added` of :func:`decompose`.
     copy
@@ -53,10 +66,12 @@ def endpoints(
     AnnData or None
         With the default `key`, these are written. The columns are categorical, and missing for
         other cells. Fates that were computed from other ends in ``obs["hodge_terminal"]`` are
-        removed, with a warning.
+        removed, with a warning, and so are those from another `root`.
 
         - ``obs["hodge_root"]``: ``"root 0"``, ``"root 1"``, ..., earliest first.
         - ``obs["hodge_terminal"]``: ``"terminal 0"``, ..., latest first.
+        - ``obs["hodge_progress"]``: the distance travelled from the nearest root, from 0 to 1.
+          Unlike pseudotime, it goes on rising where cells slow down.
         - ``uns["hodge"]["endpoints"]``: the evidence. Read it with :func:`scvhodge.get.endpoints`.
 
     Examples
@@ -71,21 +86,30 @@ def endpoints(
     if n_terminal is not None:
         check_integer("n_terminal", n_terminal, 1)
     groups = None if groupby is None else labels(adata, groupby, "groupby")[result.inside]
+    roots = given_roots(result, root, groupby)
     patches, links = linked_patches(result)
-    profiles = patch_profiles(result, patches, links)
-    found = find_endpoints(patches, links, profiles, n_terminal, lambda: cells_in_cycles(result))
+    tissue = read_tissue(result, patches, links, list(roots.values()))
+    found = find_endpoints(tissue, known_cycles(result), n_terminal)
 
     inside, time = np.flatnonzero(result.inside), result.obs("pseudotime").to_numpy()
     cells = [inside[endpoint.cells] for endpoint in found]
     table = pd.DataFrame(
-        [[getattr(endpoint, name) for name in ("kind", *EVIDENCE)] for endpoint in found],
-        columns=["kind", *EVIDENCE],
+        [[getattr(endpoint, name) for name in ("kind", *MEASURES)] for endpoint in found],
+        columns=["kind", *MEASURES],
     )
     table["n_cells"] = [len(members) for members in cells]
     table["pseudotime"] = [time[members].mean() for members in cells]
     table["name"] = [_main_group(endpoint, groups) for endpoint in found]
-    obs = {}
-    for kind, rows in _in_named_order(table).items():
+    for row, name in enumerate(roots):  # Given roots come first, and keep a name of their own.
+        if name != "root":
+            table.loc[row, "name"] = name
+    tops = [endpoint.tops for endpoint in found if endpoint.kind == "root"]
+    progress = tissue.progress(tops)
+    order = table["pseudotime"].tolist()
+    if roots:  # From those, pseudotime may run the other way.
+        order = [progress[endpoint.cells].mean() for endpoint in found]
+    obs = {"progress": result.for_all_cells(progress)}
+    for kind, rows in _in_named_order(table.assign(order=order)).items():
         names = _distinct_names(table["name"][rows].tolist(), kind)
         table.loc[rows, "name"] = names
         if kind != "candidate":
@@ -100,10 +124,20 @@ def endpoints(
             f"`n_terminal` is {n_terminal}, but only {n_found} candidates lie outside cycles. "
             "To use other ends, pass them to `scvhodge.tl.fates` as `terminal`."
         )
-    outdated = not fates_fit(result, result.name_of("terminal"), obs["terminal"])
+    warn_of_root(patches, links, tissue.given_tops)
+    warn_of_evidence(table[table["kind"] == "terminal"].set_index("name")["lead"], "These ends")
+    if n_terminal is None:
+        is_short = np.array([endpoint.is_short_branch for endpoint in found], dtype=bool)
+        dropped = table[is_short & (table["kind"] == "candidate")]
+        warn_of_short_branches(dropped.set_index("name")["lead"])
+
+    root_hash = " ".join(sorted(region_checksum(result, inside[own]) for own in roots.values()))
+    ends_fit = fates_fit(result, result.name_of("terminal"), obs["terminal"])
+    outdated = not (ends_fit and fates_follow(result, root_hash))
     if outdated:
-        warn("The ends have changed, so their fates are removed. Run `scvhodge.tl.fates` again.")
-    section = endpoints_section(result, table, cells)
+        change = "The root has" if ends_fit else "The ends have"
+        warn(f"{change} changed, so the fates are removed. Run `scvhodge.tl.fates` again.")
+    section = endpoints_section(result, table, cells, root_hash)
     update = Update(key, {"endpoints": section}, obs)
     if outdated:
         update.drop, update.drop_sections = [("obsm", "fates")], ["fates"]
@@ -121,7 +155,7 @@ def _main_group(endpoint: Endpoint, groups: pd.Categorical | None) -> str:
 
 def _in_named_order(table: pd.DataFrame) -> dict[str, pd.Index]:
     """List the rows of each kind: roots earliest first, ends latest first, the rest best first."""
-    by_time = table.sort_values("pseudotime", kind="stable")
+    by_time = table.sort_values("order", kind="stable")
     return {
         "root": by_time.index[by_time["kind"] == "root"],
         "terminal": by_time.index[by_time["kind"] == "terminal"][::-1],

@@ -1,6 +1,7 @@
 """`tl.fates`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,10 @@ from anndata import AnnData
 from numpy.typing import ArrayLike
 
 from scvhodge._errors import InputError
-from scvhodge._lineages.fates import fate_probabilities, setback
+from scvhodge._lineages.fates import AGAINST_THE_FLOW, fate_probabilities, setback
+from scvhodge._lineages.notices import warn_of_evidence
+from scvhodge._lineages.stored_endpoints import given_root, lineage_time
+from scvhodge._lineages.stored_evidence import end_leads
 from scvhodge._lineages.stored_fates import fates_section
 from scvhodge._lineages.stored_patches import linked_patches
 from scvhodge._lineages.stored_terminal import given_ends
@@ -16,10 +20,6 @@ from scvhodge._report import warn
 from scvhodge._results import keys
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update
-
-#: Cells that must go back this far in pseudotime to reach an end are on a branch without one. It is
-#: twice the prominence that makes a tip an end, so that noise does not raise the warning.
-_SETBACK = 0.2
 
 
 def fates(
@@ -32,7 +32,12 @@ def fates(
     """Give each cell its probability of reaching each end.
 
     A random walk drifts along the gradient until it meets an end. Rotation plays no part, so a
-    cycle cannot trap it. It crosses the gaps between pieces that pseudotime joins.
+    cycle cannot trap it. It crosses the gaps between pieces that pseudotime joins. If
+    :func:`endpoints` was given a `root`, the walk drifts away from that instead.
+
+    An end may be a few cells or a whole cluster. One that reaches much further up its branch than
+    the others stops the walk only near its tip, so that it does not take all the progenitors. A
+    warning names the ends, found or given, whose paths the genes do not support.
 
     Parameters
     ----------
@@ -71,16 +76,20 @@ def fates(
     end = ends.codes[result.inside]
     _check_ends(ends.categories, np.unique(end), terminal is None)
     patches, links = linked_patches(result)
+    warn_of_evidence(end_leads(result, patches, links, ends), "Their fates")
+    if given_root(result):
+        progress = lineage_time(result)[result.inside]
+        patches = replace(patches, time=patches.average @ progress[patches.sample])
     probabilities = fate_probabilities(patches, links, end, len(ends.categories))
 
-    back = setback(patches, links, end)[patches.home]
+    back = setback(patches.time, links, np.unique(patches.home[end >= 0]))[patches.home]
     if stranded := np.count_nonzero(np.isinf(back)):
         warn(
             f"{stranded} of {len(end)} cells can reach no end, since nothing joins their pieces to "
             "one. Their fates are NaN. `scvhodge.get.pieces` lists the pieces; give them an end "
             "with `terminal` if they have one."
         )
-    if beyond := np.count_nonzero(back > _SETBACK) - stranded:
+    if beyond := np.count_nonzero(back > AGAINST_THE_FLOW) - stranded:
         warn(
             f"{beyond} of {len(end)} cells reach an end only against the flow, so their fates mean "
             "little. Their branch may lack an end: add it with `terminal`, or with `n_terminal` in "

@@ -10,6 +10,7 @@ from groundtruth import planted
 from groundtruth.trees import count_ends, tree
 
 SPACES = ["embedding", "expression"]
+SHORT_BRANCH = pytest.mark.filterwarnings("ignore:A short branch")
 
 
 def ends(adata, **options):
@@ -55,6 +56,7 @@ def test_trees(shape, space):
         assert roots == ["cycle" if shape.get("cycle") else "0"]
 
 
+@pytest.mark.filterwarnings("ignore:The genes do not support")
 def test_a_short_branch_that_is_missed_is_the_next_candidate():
     adata = decompose(tree(4, ndim=3, n_cells=1000, rng=1), layers=False)
     assert ends(adata, groupby="end", n_terminal=4) == ["end 0", "end 1", "end 2", "end 3"]
@@ -76,7 +78,7 @@ def test_a_way_that_rejoins_is_listed_as_leading_on():
         (lambda x: x < 6, [0], [10]),
         (lambda x: np.tanh(3 * (4 - x)), [0, 10], [4]),
         (lambda x: np.tanh(3 * (x - 4)), [4], [0, 10]),
-        (lambda x: np.tanh(3 * (x - 1.5)), [1.5], [10]),
+        pytest.param(lambda x: np.tanh(3 * (x - 1.5)), [1.5], [10], marks=SHORT_BRANCH),
     ],
     ids=["reversed halfway", "at rest late", "two roots", "root between", "first cells turn back"],
 )
@@ -87,6 +89,7 @@ def test_strips(speed, roots, terminals):
     assert places(adata, "terminal") == pytest.approx(terminals, abs=0.6)
 
 
+@SHORT_BRANCH
 @pytest.mark.parametrize("seed", range(4))
 def test_sheared_and_noisy_forks_have_two_ends(seed):
     adata = decompose(planted.lineage(seed))
@@ -170,7 +173,7 @@ def test_any_expression_gives_the_same_ends(simulation, kind):
         "with NaN": lambda: np.where(np.arange(200) % 7, ms, np.nan),
         "dask": lambda: pytest.importorskip("dask.array").from_array(ms, chunks=(700, 90)),
     }[kind]()
-    for name in ("Ms", "spliced"):
+    for name in ("Ms", "spliced", "velocity"):
         del simulation.layers[name]
     assert ends(simulation, groupby="clusters") == ["Fate A", "Fate B"]
     novelty = svh.get.endpoints(simulation).query("kind == 'terminal'")["novelty"]
