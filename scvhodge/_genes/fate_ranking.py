@@ -2,11 +2,27 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from scvhodge._arrays import safe_divide
 from scvhodge._matrices import gene_averages
 from scvhodge._matrices.averages import Averages, Matrix
 from scvhodge._types import Floats
+
+#: Two fates share progenitors if some cell has at least this probability of each.
+_SHARED = 0.05
+
+
+def within_lineage(fates: Floats, fate: int) -> Floats:
+    """Return the probability of one of cells x fates in its own lineage, and NaN in others.
+
+    A lineage is the fates that share progenitors, directly or through other fates. Set against
+    unrelated cells, every gene of the lineage would seem to belong to this one fate.
+    """
+    possible = sparse.csr_array(fates >= _SHARED, dtype=float)
+    lineage = csgraph.connected_components(possible.T @ possible)[1]
+    related = fates[:, lineage == lineage[fate]].sum(axis=1)
+    return np.where(related > 0.5, safe_divide(fates[:, fate], related), np.nan)
 
 
 def fate_genes(expression: Matrix, probability: Floats, time: Floats) -> tuple[Floats, Floats]:

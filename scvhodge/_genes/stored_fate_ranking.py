@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._genes.fate_ranking import fate_genes
+from scvhodge._genes.fate_ranking import fate_genes, within_lineage
 from scvhodge._genes.stored_rankings import present_genes
+from scvhodge._lineages.stored_endpoints import lineage_time
 from scvhodge._lineages.stored_fates import fate_number, stored_fates
 from scvhodge._results.result import Result
 from scvhodge._results.writing import to_table
@@ -42,8 +43,8 @@ def fate_gene_table(result: Result, fate: str) -> pd.DataFrame:
 
 def with_fate_ranking(result: Result, fate: str) -> dict[str, Any]:
     """Return the stored record of the fates, with the genes of one of them added."""
-    probability = stored_fates(result).iloc[:, fate_number(result, fate)].to_numpy(dtype=float)
-    time = result.obs("pseudotime").to_numpy(dtype=float)
+    fates, time = stored_fates(result).to_numpy(dtype=float), lineage_time(result)
+    probability = within_lineage(fates, fate_number(result, fate))
     scores, change = fate_genes(result.require_expression(), probability, time)
     table = pd.DataFrame({"names": np.asarray(result.adata.var_names), "scores": scores})
     table["change"], table["direction"] = change, np.sign(change).astype(int)

@@ -79,6 +79,7 @@ def test_cells_that_reach_no_end_are_counted():
     np.testing.assert_allclose(fates[lower & inside], 1)
 
 
+@pytest.mark.filterwarnings("ignore:The genes do not support")
 def test_a_branch_without_an_end_is_reported(fated):
     time = fated.obs["true_time"]
     early = {"pool": fated.obs["clusters"] == "Cycling", "stem": time.between(0.3, 0.31)}
@@ -220,3 +221,27 @@ def test_the_pancreas_fates_have_their_markers(pancreas):
     for fate, marker in {"Alpha": "Gcg", "Beta": "Ins2", "Delta": "Sst", "Epsilon": "Ghrl"}.items():
         svh.tl.rank_genes(pancreas, fate=fate)
         assert marker in svh.get.ranked_genes(pancreas, fate=fate)["names"][:20].tolist()
+
+
+@pytest.mark.parametrize("step", [1, 8], ids=["whole", "scattered"])
+def test_a_cluster_as_an_end_takes_no_more_progenitors_than_a_tip(fated, step):
+    obs = fated.obs
+    cluster = obs.index[(obs["clusters"] == "Fate B") & obs["hodge_in_domain"]][::step]
+    svh.tl.fates(fated, terminal={"A": obs["hodge_terminal"] == "Fate A", "B": cluster})
+    fates = fated.obsm["hodge_fates"]
+    assert fates.loc[obs["clusters"] == "Cycling", "A"].mean() == pytest.approx(0.5, abs=0.15)
+    assert (fates.loc[cluster, "B"] == 1).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be compared")
+def test_an_unrelated_lineage_leaves_a_fates_genes_alone():
+    own, other = (svh.datasets.simulate(700, cycling=0, rng=rng) for rng in (0, 1))
+    other = other[:, ::-1].copy()
+    other.var_names, other.obs["clusters"] = own.var_names, "Other"
+    other.obsm["X_layout"][:, 1] += 12
+    both = decompose(anndata.concat([own, other], index_unique="-"), layers=False)
+    svh.tl.endpoints(both, groupby="clusters")
+    svh.tl.fates(both)
+    svh.tl.rank_genes(both, fate="Fate A")
+    best = svh.get.ranked_genes(both, fate="Fate A")["names"][:20]
+    assert set(best) == {f"fate_{i}" for i in range(0, 40, 2)}
