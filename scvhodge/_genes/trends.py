@@ -1,4 +1,4 @@
-"""Smooth curves of expression along pseudotime or phase, for each fate.
+"""Smooth curves of expression along a lineage or a cycle, for each fate.
 
 A curve is a local linear regression with a Gaussian kernel. Unlike a local mean, it does not
 flatten a gene that still rises where the lineage ends.
@@ -51,22 +51,29 @@ def on_course(time: Floats, probability: Floats) -> Bools:
     return np.asarray(counted & (time >= start) & (time <= stop))
 
 
-def along_time(values: Floats, time: Floats, probability: Floats | None = None) -> Trend:
-    """Fit cells x genes along time, with each cell weighted by its probability of one fate."""
+def along_time(
+    values: Floats, time: Floats, probability: Floats | None = None, group: Bools | None = None
+) -> Trend:
+    """Fit cells x genes along time, with each cell weighted by its probability of one fate.
+
+    The curves of a `group` of the cells have the same places as those of all.
+    """
     weights = np.ones(len(time)) if probability is None else probability
     counted = on_course(time, weights)
     if not counted.any():
         return Trend(np.zeros(0), np.zeros((0, values.shape[1])))
     start, stop = time[counted].min(), time[counted].max()
+    if group is not None:
+        counted &= group
     course = safe_divide(time[counted] - start, stop - start)
     return Trend(
         np.linspace(start, stop, POINTS), smooth(values[counted], course, weights[counted])
     )
 
 
-def along_phase(values: Floats, phase: Floats) -> Trend:
+def along_phase(values: Floats, phase: Floats, group: Bools | None = None) -> Trend:
     """Fit cells x genes round a cycle, so that the curves end where they begin."""
-    counted = np.isfinite(phase)
+    counted = np.isfinite(phase) if group is None else np.isfinite(phase) & group
     curves = smooth(values[counted], phase[counted] / (2 * np.pi), cyclic=True)
     return Trend(np.linspace(0, 2 * np.pi, POINTS), curves)
 

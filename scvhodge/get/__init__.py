@@ -7,5 +7,15 @@ from scvhodge.get._energy import energy
 from scvhodge.get._genes import ranked_genes
 from scvhodge.get._pieces import pieces
 from scvhodge.get._stability import stability
+from scvhodge.get._trends import trends
 
-__all__ = ["comparison", "cycles", "endpoints", "energy", "pieces", "ranked_genes", "stability"]
+__all__ = [
+    "comparison",
+    "cycles",
+    "endpoints",
+    "energy",
+    "pieces",
+    "ranked_genes",
+    "stability",
+    "trends",
+]

@@ -69,7 +69,7 @@ def test_plots_name_the_tool_that_has_not_run(cells):
 
 
 def test_a_fates_gene_rises_on_its_own_curve(fated):
-    time = fated.obs["hodge_pseudotime"].fillna(0).to_numpy()
+    time = fated.obs["hodge_progress"].fillna(0).to_numpy()
     fated.X[:, 0] = (fated.obs["clusters"] == "Fate A") * time
     drawn = curves(svh.pl.trends(fated, "cycle_0", layer="X", show=False))
     assert drawn["Fate A"][-1, 1] == pytest.approx(drawn["Fate A"][-1, 0], abs=0.03)
@@ -144,3 +144,39 @@ def test_a_subset_keeps_its_fates(fated):
     renamed.obs["hodge_terminal"] = renamed.obs["hodge_terminal"].cat.rename_categories(["Other"])
     with pytest.raises(svh.StaleResultError, match="have changed"):
         svh.pl.fates(renamed)
+
+
+def test_the_table_has_the_curves_of_a_gene_or_a_score(fated):
+    table = svh.get.trends(fated, ["fate_0", "true_time"])
+    axes = svh.pl.trends(fated, ["fate_0", "true_time"], show=False)
+    assert [ax.get_xlabel() for ax in axes] == ["Progress"] * 2
+    for ax in axes:
+        own = table[(table["gene"] == ax.get_title()) & (table["fate"] == "Fate B")]
+        np.testing.assert_array_equal(own[["progress", "value"]], curves(ax)["Fate B"])
+    assert own["value"].iloc[[0, -1]].tolist() == pytest.approx([0, 1], abs=0.05)
+    assert "phase" in svh.get.trends(fated, "cycle_0", cycle=0)
+    with pytest.raises(svh.InputError, match="holds labels"):
+        svh.get.trends(fated, "clusters")
+
+
+@pytest.mark.parametrize("options", [{}, {"fate": "Fate A"}, {"along": "phase"}], ids=str)
+def test_each_condition_has_its_own_curves(fated, options):
+    treated = np.arange(fated.n_obs) % 2
+    fated.obs["dose"], fated.obs["score"] = np.where(treated, "high", "low"), 1.0 + 2 * treated
+    table = svh.get.trends(fated, "score", groupby="dose", **options)
+    np.testing.assert_allclose(table["value"], np.where(table["group"] == "high", 3, 1))
+    lines = svh.pl.trends(fated, "score", groupby="dose", show=False, **options).lines
+    looks = {(to_hex(line.get_color()), line.get_linestyle()) for line in lines}
+    assert len(looks) == len(lines) == (2 if options else 4)
+
+
+def test_a_curve_has_its_own_clusters_colour_or_that_of_none(fated):
+    fated.uns["clusters_colors"] = fated.uns["halves_colors"] = ["C0", "C1", "C2", "C3"]
+    fated.obs["halves"] = np.where(fated.obs["true_time"] > 0.5, "late", "early")
+
+    def colours(color):
+        lines = svh.pl.trends(fated, "fate_0", color=color, show=False).lines
+        return {line.get_label(): to_hex(line.get_color()) for line in lines}
+
+    assert colours("clusters") == {"Fate A": to_hex("C2"), "Fate B": to_hex("C3")}
+    assert len(set(colours("halves").values()) - {to_hex("C0"), to_hex("C1")}) == 2
