@@ -4,7 +4,8 @@ A candidate is either a tip, where pseudotime plus distance from the root has a 
 with genes of its own, which finds ends that the embedding draws against each other. Pseudotime and
 distance each run from 0 to 1, so all limits here are shares of the whole lineage. They were set
 together, on random trees and with the data of benchmarks/validation/lineages.py in view, and
-tests/lineages/test_endpoints.py has a case for each verdict.
+tests/lineages/test_endpoints.py has a case for each verdict. benchmarks/validation/sensitivity.py
+measures how much each matters.
 """
 
 from collections.abc import Callable, Iterator
@@ -23,9 +24,9 @@ from scvhodge._types import Bools, Floats, Sparse
 
 #: The fewest cells of a branch.
 MIN_CELLS = 10
-#: A tip must stand out by this much. It must also lie this far from the paths to other ends, and
-#: differ this much from them in expression, unless it is a deep sink that a path runs through.
-_PROMINENCE, _OFFSET, _DIFFERENCE, _DEEP = 0.1, 0.07, 0.15, 0.4
+#: A tip must stand out by this much. It must also lie this far from the paths to other ends, unless
+#: it is a sink as deep as a whole branch. Paths that share less than that have no common trunk.
+_PROMINENCE, _OFFSET = 0.1, 0.07
 #: A state's novelty must reach this, and this share of the usual difference between neighbours.
 _NOVELTY, _OVER_GRAIN = 0.12, 0.7
 #: Candidates are listed down to this share of those limits, for `n_terminal` to choose from.
@@ -34,20 +35,18 @@ _FAINT = 0.3
 _MAX_FAILED = 8
 #: A tip's branch reaches this far down from it.
 _BRANCH = 0.3
-#: A branch leads on if it has an exit that is this much later than its top. Velocities often run
-#: sideways from one end into the next, so for a top this far from the root, this share of the way
-#: to the exit must also lead further from it.
-_LATER, _FAR, _AHEAD = 0.02, 0.6, 0.5
+#: A branch leads on if it has an exit that is later than its top. Velocities often run sideways
+#: from one end into the next, so for a top this far from the root, this share of the way to the
+#: exit must also lead further from it.
+_FAR, _AHEAD = 0.6, 0.5
 #: An exit takes up at least this share of the branch's rim, since a single patch can be noise.
 _EXIT = 0.1
-#: An end lies at least this far through its group's pseudotime. One that shares less than `_TRUNK`
-#: of its path with the others must lie further: velocities are least reliable in the first cells,
-#: where they often point back to the true start.
-_EARLY, _EARLY_WITHOUT_TRUNK, _TRUNK = 0.15, 0.4, 0.06
+#: An end lies at least this far through its group's pseudotime, unless the genes support it. One
+#: without a trunk must lie further: velocities are least reliable in the first cells, where they
+#: often point back to the true start.
+_EARLY, _EARLY_WITHOUT_TRUNK = 0.15, 0.4
 #: An end on a trunk may lie earlier in proportion to its score, up to this score.
 _CLEAR = 2.5
-#: A group whose pseudotime spans less than this is at rest.
-_MIN_SPAN = 0.1
 
 
 class Verdict(StrEnum):
@@ -106,7 +105,7 @@ class Search:
         if self._patches.size[whole].sum() < MIN_CELLS:
             return None
         distances = self._skeleton.distances(top)
-        if self._skeleton.offset(distances) < _OFFSET and prominence < _DEEP:
+        if self._skeleton.offset(distances) < _OFFSET and prominence < _BRANCH:
             return None
         # Where the last cells are sparse, the branch reaches as far down as it takes to hold some.
         cells = np.cumsum(self._patches.size[whole][np.argsort(below[whole])])
@@ -135,10 +134,7 @@ class Search:
     ) -> Candidate:
         """Test a candidate, and add its path to the skeleton."""
         skeleton = self._skeleton
-        as_tip = prominence / _PROMINENCE
-        if prominence < _DEEP and skeleton.difference(top) < _DIFFERENCE:
-            as_tip = min(as_tip, skeleton.difference(top) / _DIFFERENCE)
-        score = float(np.fmax(as_tip, novelty / self._needed_novelty))
+        score = float(np.fmax(prominence / _PROMINENCE, novelty / self._needed_novelty))
         share, is_cycle = rotation_round(self._patches, self._links, top, distances)
         lead, is_short_branch = self._lead(top), False
         if is_cycle:
@@ -158,16 +154,17 @@ class Search:
     def _is_early(self, top: int, offset: float, score: float) -> bool:
         time, group = self._patches.time, self._patches.group
         span = time[group == group[top]].max()
-        has_trunk = self._skeleton.depth[top] - offset > _TRUNK
+        has_trunk = self._skeleton.depth[top] - offset > _OFFSET
         least = _EARLY / np.clip(score, 1, _CLEAR) if has_trunk else _EARLY_WITHOUT_TRUNK
-        return bool(span < _MIN_SPAN or time[top] < span * least)
+        # A group whose whole span would not make a tip is at rest.
+        return bool(span < _PROMINENCE or time[top] < span * least)
 
     def _leads_on(self, top: int, branch: Bools, distances: Floats, prominence: float) -> bool:
         """Tell whether the flow leaves the branch again, as where two ways rejoin."""
         links, time, depth = self._links, self._patches.time, self._skeleton.depth
         rim = (links @ branch > 0) & ~branch
         # The clearer a tip, the more it takes to doubt it: its last cells often rest.
-        later = time[top] + max(_LATER, min(prominence, _BRANCH) / 3)
+        later = time[top] + min(prominence, _BRANCH) / 3
         exits = rim & (time > later)
         if depth[top] > _FAR * depth[self._patches.group == self._patches.group[top]].max():
             exits &= depth - depth[top] > _AHEAD * distances
