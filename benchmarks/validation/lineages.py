@@ -25,7 +25,8 @@ BASES = ("umap", "tsne", "umap_b", "umap_tight", "umap_loose", "umap3d")
 CHOICES = ("outermost", "random")
 
 
-def _vkey(name):
+def vkey_of(name):
+    """Name the velocity that a data set is scored with."""
     return "stochastic" if name == PANCREAS else "velocity"
 
 
@@ -45,7 +46,7 @@ def _given(adata, ends, choice):
 def cellrank_results(name):
     """Return CellRank's own terminal states, and its fates for each choice of given ends."""
     adata = real(name)
-    transitions = cellrank_job.kernel(adata, _vkey(name))
+    transitions = cellrank_job.kernel(adata, vkey_of(name))
     given = {choice: _given(adata, ENDS[name], choice) for choice in CHOICES}
     # The default, iterative solver fails on `gfcp_three_ends`.
     fates = {
@@ -73,7 +74,7 @@ def ends():
         for basis in ("umap", "tsne") if name == PANCREAS else ("umap", "tsne", "pca"):
             ours = []
             for space in SPACES:
-                svh.tl.decompose(adata, basis=basis, vkey=_vkey(name), space=space, layers=False)
+                svh.tl.decompose(adata, basis=basis, vkey=vkey_of(name), space=space, layers=False)
                 svh.tl.endpoints(adata)
                 ours.append(_counted(count_ends(adata, "clusters", true_ends)))
             rows.append([f"`{name}`, {basis}", *ours, theirs])
@@ -115,7 +116,7 @@ def fates():
         adata.obs["given"] = _given(adata, ENDS[name], choice)
         truth, found = adata.obs["clusters"].where(adata.obs["given"].isna()), []
         for space, basis in product(SPACES, ("umap", "tsne")):
-            svh.tl.decompose(adata, basis=basis, vkey=_vkey(name), space=space, layers=False)
+            svh.tl.decompose(adata, basis=basis, vkey=vkey_of(name), space=space, layers=False)
             svh.tl.fates(adata, terminal="given")
             found.append(adata.obsm["hodge_fates"])
         found.append(cellrank_results(name)[1][choice])
@@ -133,7 +134,7 @@ def _own_probability(probabilities, truth):
 
 
 #: Each kind of tree, with the numbers of ends that it is drawn with.
-_TREES = {
+TREES = {
     "Plain": ({}, range(1, 6)),
     "In 3D": ({"ndim": 3}, range(1, 6)),
     "With ways that rejoin": ({"rejoin": True}, range(1, 6)),
@@ -175,7 +176,7 @@ def _embed(adata):
 def trees():
     """Tabulate the ends of random trees: 15 of each kind as drawn, and 2 of each embedded."""
     seeds, totals, embedded = iter(range(_FIRST_SEED, 10**6)), {}, {"umap": 0, "tsne": 0}
-    for kind, (shape, numbers) in _TREES.items():
+    for kind, (shape, numbers) in TREES.items():
         totals[kind] = sum(
             _tree_counts(tree(n_ends, n_cells=n_cells, rng=next(seeds), **shape), "layout")
             for n_ends, n_cells in product(numbers, (600, 1200, 2400))
