@@ -68,7 +68,10 @@ def match_arrows(marks: Mapping[str, Any], points: Floats, arrows: Floats) -> Ma
 
 
 def _size(arrows: Floats) -> float:
-    return float(np.abs(arrows).sum(where=np.isfinite(arrows)))
+    """Return the root of the sum of squares. Most arrows have no gaps, and need only one pass."""
+    with np.errstate(over="ignore"):
+        size = np.linalg.norm(arrows)
+        return float(size if np.isfinite(size) else np.linalg.norm(arrows[np.isfinite(arrows)]))
 
 
 def _same_shape(now: Floats, then: Floats) -> bool:
