@@ -167,3 +167,16 @@ def test_scvelos_graph_and_arrows_go_with_their_layer(how):
     assert not made_from("hodge_uncycled")
     assert len(made_from("hodge_acyclic")) == (len(theirs) if how == "dropped by a tool" else 0)
     assert made_from("velocity") == theirs
+
+
+@pytest.mark.parametrize("record_is_lost", [False, True])
+def test_the_cycles_plane_is_no_default_basis(decomposed, record_is_lost):
+    with_cycles_removed(decomposed)
+    decomposed.obsm["velocity_hodge_cycle"] = decomposed.obsm.pop("velocity_layout")
+    del decomposed.obsm["X_layout"]
+    if record_is_lost:
+        del decomposed.uns["hodge"]
+    for space in ("embedding", "expression"):
+        with pytest.raises(svh.MissingKeyError, match="Found no umap") as refusal:
+            svh.tl.decompose(decomposed, space=space, key_added="other")
+        assert "X_hodge_cycle" not in str(refusal.value)
