@@ -4,7 +4,8 @@ import numpy as np
 
 import scvhodge as svh
 from benchmarks.common import real, run, write_table
-from groundtruth import charts, surfaces
+from groundtruth import charts, surfaces, tissues
+from groundtruth.batches import averaged_across, batched_counts, with_batches
 from groundtruth.gallery import PAPER
 from groundtruth.scores import cycle_removal, least_agreement, stage_correlation
 from scvhodge._types import SPACES
@@ -82,6 +83,42 @@ def acyclic():
     write_table("acyclic", header, rows)
 
 
+def _batched(seed, n_batches):
+    """Yield each kind of data without batch effects, and with ones that follow stage."""
+    clean = svh.datasets.simulate(rng=seed)
+    for effect in ("factor", "shift"):
+        yield f"Simulation, {effect}s", clean, with_batches(clean, n_batches, True, effect, seed)
+    yield "Simulation, `Ms` averaged across batches", clean, averaged_across(clean, n_batches, seed)
+
+    pancreas = real("pancreas_models")
+    pancreas.layers = {"Ms": pancreas.layers["Ms"], "velocity": pancreas.layers["deterministic"]}
+    _rotation(pancreas, space="expression")
+    pancreas.obs["true_time"] = pancreas.obs["hodge_pseudotime"].fillna(0.5)
+    yield "Pancreas, factors", pancreas, with_batches(pancreas, n_batches, True, "factor", seed)
+
+    counts = tissues.generator().tissue(seed)
+    counts.obsm["X_umap"] = tissues.prepared_tissue(seed).obsm["X_umap"]
+    batched, even = map(tissues.through_scvelo, batched_counts(counts, n_batches, True, seed))
+    yield "Tissue, from thinned counts through scVelo", even, batched
+
+
+def batches():
+    """Tabulate how far batch effects move rotation's share, without `batch_key` and with it."""
+    errors = {}
+    for seed, n_batches in zip(_SEEDS, (2, 3, 4, 2, 3, 4), strict=False):
+        for name, clean, batched in _batched(seed, n_batches):
+            right = _rotation(clean, space="expression")
+            found = [_rotation(batched, space="expression", batch_key=k) for k in (None, "batch")]
+            errors.setdefault(name, []).append([right, *np.abs(np.subtract(found, right))])
+    rows = []
+    for name, runs in errors.items():
+        shares, *columns = np.transpose(runs)
+        described = [f"{column.mean():.3f} ({column.max():.3f})" for column in columns]
+        rows.append([name, f"{shares.mean():.3f}", *described])
+    header = ["Cells", "Share without batches", "Mean error (worst)", "With `batch_key`"]
+    write_table("batches", header, rows)
+
+
 def metric():
     """Tabulate the solver's error in a metric, as the grid is refined."""
     swirled = charts.swirl(0.04).then(charts.shear(0.7)).then(charts.stretch(0.5))
@@ -96,4 +133,4 @@ def metric():
 
 
 if __name__ == "__main__":
-    run({f.__name__: f for f in (distortions, embeddings, acyclic, metric)})
+    run({f.__name__: f for f in (distortions, embeddings, acyclic, batches, metric)})
