@@ -2,10 +2,12 @@
 
 import errno
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import anndata
+import zarr
 
 from scvhodge import _memory
 from scvhodge._errors import HodgeError, InputError
@@ -67,16 +69,23 @@ def write(adata: anndata.AnnData, path: Path, like: Sequence[Path] = ()) -> None
     It gets the zarr version, or the compression, of the first in `like` that is of its kind.
     """
     # Strings that a newer pandas wrote are read as nullable ones, and must be written back.
-    settings: dict[str, Any] = {"allow_write_nullable_strings": True}
-    version = next(filter(None, map(file_kinds.zarr_version, like)), None)
-    if version is not None and hasattr(anndata.settings, "zarr_write_format"):
-        settings["zarr_write_format"] = version
-    with anndata.settings.override(**settings):
+    with anndata.settings.override(allow_write_nullable_strings=True):
         if is_store_name(path):
-            adata.write_zarr(path)
+            with zarr_version(next(filter(None, map(file_kinds.zarr_version, like)), None)):
+                adata.write_zarr(path)
         else:
             model = next(filter(_is_h5ad, like), None)
             adata.write_h5ad(path, **({} if model is None else file_kinds.compression(model)))
+
+
+def zarr_version(version: int | None) -> AbstractContextManager[Any]:
+    """Write stores in one version of zarr's format for a while, or with None in the default one."""
+    context: AbstractContextManager[Any] = nullcontext()
+    if version is not None and hasattr(anndata.settings, "zarr_write_format"):
+        context = anndata.settings.override(zarr_write_format=version)
+    elif version is not None:  # Newer versions of anndata leave the choice to zarr.
+        context = zarr.config.set({"default_zarr_format": version})
+    return context
 
 
 def _is_h5ad(path: Path) -> bool:

@@ -4,7 +4,6 @@ import re
 import sys
 from pathlib import Path
 
-import anndata
 import h5py
 import numpy as np
 import pytest
@@ -162,8 +161,8 @@ def test_released_abbreviations_mean_the_same(command, release):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("version", [2, 3])
 def test_a_store_keeps_its_zarr_version(simulation, tmp_path, version):
-    with anndata.settings.override(zarr_write_format=version, allow_write_nullable_strings=True):
-        simulation[:400].copy().write_zarr("in.zarr")
+    with files.zarr_version(version):
+        files.write(simulation[:400].copy(), tmp_path / "in.zarr")
     for output in ("out.zarr", "in.zarr"):
         assert main(f"run in.zarr -o {output} --overwrite --layers none".split()) == 0
         assert (tmp_path / output / "zarr.json").exists() == (version == 3)
