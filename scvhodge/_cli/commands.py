@@ -26,6 +26,7 @@ def run(
     overwrite: bool,
     plot: Path | None,
     color: str | None,
+    cycles: bool,
     **options: Any,
 ) -> None:
     """Decompose the velocity in a file, save the result, and then draw it."""
@@ -44,6 +45,9 @@ def run(
     adata = files.read(source)
     svh.tl.decompose(adata, **options)
     summary = _summary(adata, key)
+    if cycles:
+        svh.tl.cycles(adata, key=key)
+        summary.append(f"Cycles found: {len(svh.get.cycles(adata, key=key))}")
     save_data(adata, data, source)
     if figure is not None:
         try:

@@ -185,3 +185,11 @@ def test_batches_and_neighbours_have_flags(simulation, tmp_path):
     assert main(f"run in.h5ad -o out.h5ad {flags}".split()) == 0
     params = files.read(tmp_path / "out.h5ad").uns["hodge"]["params"]
     assert (params["batch_key"], params["neighbors_key"]) == ("run", "mine")
+
+
+def test_cycles_are_found_on_request(tmp_path, capsys):
+    flags = "--cycles --key-added k --layers none"
+    assert main(f"run in.h5ad -o out.h5ad {flags}".split()) == 0
+    assert "Cycles found: 1\n" in capsys.readouterr().out
+    obs = files.read(tmp_path / "out.h5ad").obs
+    assert obs["k_phase"][obs["clusters"] == "Cycling"].notna().mean() > 0.9
