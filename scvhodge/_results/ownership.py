@@ -106,7 +106,7 @@ def _by_name(adata: AnnData, key: str) -> list[Entry]:
         "obs": keys.COLUMNS if has_domain else (),
         # Under a velocity's own name, the column of genes is scVelo's.
         "var": () if key in adata.layers else keys.GENE_COLUMNS,
-        "obsm": (*arrows, "fates", keys.CYCLE_PLANE),
+        "obsm": (*arrows, "fates", "places", keys.CYCLE_PLANE),
         "layers": (*FIELDS, *REMAINDERS, *uncycled_layers(adata, key)),
     }
     entries = [(slot, keys.entry(key, name)) for slot in names for name in names[slot]]

@@ -51,6 +51,7 @@ def clouds(draw):
 OPTIONS = [{}, {}, {"coverage": 1}, {"coverage": 0.3}, {"resolution": 10}, {"bandwidth": 0.3}]
 
 
+@pytest.mark.filterwarnings("ignore:A short branch", "ignore:The genes do not support")
 @settings(max_examples=200)
 @given(clouds(), st.sampled_from(OPTIONS), st.sampled_from(SPACES))
 def test_a_valid_result_or_our_own_error(adata, options, space):
