@@ -95,6 +95,17 @@ class Result:
                 f"{change}, so the result under {key!r} is of an earlier velocity. "
                 "Run `scvhodge.tl.decompose` again for the present one."
             )
+        elif self.in_expression_space and not reads_velocity:
+            self._warn_if_unchecked()
+
+    def _warn_if_unchecked(self) -> None:
+        """Warn if the velocity is there but not the list of its genes, as after a join."""
+        column, layer = self.name_of("genes"), str(self.record["source"].get("velocity_layer"))
+        if layer in self.adata.layers and column not in self.adata.var.columns:
+            warn(
+                f"`var[{column!r}]` was removed, so nothing tells whether the result under "
+                f"{self.key!r} is of an earlier velocity. Run `scvhodge.tl.decompose` again."
+            )
 
     def _velocity_change(self, *, load: bool) -> str | None:
         """Say how the velocity has changed. What was removed has not.

@@ -247,3 +247,10 @@ def test_arrows_are_known_again_from_a_few_of_many_cells(n_kept):
     assert match_arrows(marks, points[:, ::-1], arrows) is Match.OTHER_EMBEDDING
     arrows[::2] *= -1
     assert match_arrows(marks, points, arrows) is Match.OTHER_ARROWS
+
+
+def test_layers_that_can_no_longer_be_checked_are_pointed_out():
+    adata = negate(decomposed(with_arrows(), space="expression"))
+    del adata.var["hodge_genes"]
+    with pytest.warns(svh.HodgeWarning, match="hodge_genes.* earlier velocity"):
+        svh.get.energy(adata)
