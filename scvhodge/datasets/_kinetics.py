@@ -17,6 +17,7 @@ KINDS = {"cycle": 40, "lineage": 60, "fate": 40, "state": 20, "constant": 40}
 FORK = 0.55  # The time at which the fates part; the lineage runs from 0 to 1.
 _TURNS = 1.1  # Turns of the cycle in the time that the lineage takes.
 _EXIT = 0.06  # The time in which a cell that leaves the pool stops cycling.
+_OFF = 0.1  # What is left of a cycle gene where cells have stopped cycling on the way.
 _STEPS = 400
 
 
@@ -29,19 +30,29 @@ class States:
     time: Floats
     fate: Ints
     offset: Floats  # Across the lineage.
+    #: The time until which cells on the lineage cycle too. If it is 0, they have no phase.
+    cycling_until: float = 0
 
     @classmethod
-    def draw(cls, rng: np.random.Generator, n_pool: int, n_lineage: int, inner: float) -> "States":
+    def draw(
+        cls, rng: np.random.Generator, n_pool: int, n_lineage: int, inner: float, until: float
+    ) -> "States":
         """Spread cells evenly over an annulus from `inner` to 1, and along the lineage."""
         n = n_pool + n_lineage
         pool = np.arange(n) < n_pool
         return cls(
-            phase=np.where(pool, rng.uniform(0, 2 * np.pi, n), np.nan),
+            phase=np.where(pool | (until > 0), rng.uniform(0, 2 * np.pi, n), np.nan),
             radius=np.sqrt(rng.uniform(inner**2, 1, n)),
             time=np.where(pool, np.nan, rng.uniform(0, 1, n)),
             fate=rng.integers(0, 2, n),
             offset=np.where(pool, 0, rng.uniform(-1, 1, n)),
+            cycling_until=until,
         )
+
+    def activity(self) -> Floats:
+        """Return how strongly each cell's cycle genes are on, from 0 to 1."""
+        fading = expit((self.cycling_until - self.time) / (_EXIT / 2))
+        return np.where(np.isnan(self.time), 1, fading * (self.cycling_until > 0))
 
     def layout(self) -> Floats:
         """Place the pool on the unit circle, with the lineage leaving it along the bottom."""
@@ -88,6 +99,14 @@ class Genes:
                 strict=True,
             )
         )
+        if cells.cycling_until:
+            on, cycle = cells.activity()[:, None], self.kind == "cycle"
+            for level, mean, wave in zip(
+                (unspliced, spliced), self._resting(), self._waves(speed)[:2], strict=True
+            ):
+                level[:, cycle] = (_OFF * mean + on * ((1 - _OFF) * mean + (angle * wave).real))[
+                    :, cycle
+                ]
         return unspliced, spliced
 
     def _transcription(self, time: float) -> Floats:

@@ -23,6 +23,7 @@ def simulate(
     *,
     cycling: float = 0.45,
     pool: Literal["ring", "disc"] = "ring",
+    cycling_until: float = 0.0,
     cycle_speed: float = 1.0,
     depth: float = 1.0,
     rng: Seed = 0,
@@ -42,6 +43,9 @@ def simulate(
         The share of cells in the pool: 0 for a lineage alone, 1 for a cycle alone.
     pool
         Whether the cycle runs round a hole or fills a disc.
+    cycling_until
+        The time, from 0 to 1, until which cells go on cycling while they differentiate. Above 0,
+        the embedding follows the lineage alone and hides the cycle, as a UMAP does.
     cycle_speed
         A factor on the speed of the cycle.
     depth
@@ -56,7 +60,8 @@ def simulate(
 
         - ``layers``: ``spliced``, ``unspliced``, ``Ms``, ``Mu`` and ``velocity``;
         - ``obsm``: ``X_layout`` and ``velocity_layout``;
-        - ``obs``: ``clusters``, ``true_time`` (0 in the pool) and ``true_phase`` (NaN outside it);
+        - ``obs``: ``clusters``, ``true_time`` (0 in the pool) and ``true_phase`` (NaN for
+          cells that do not cycle);
         - ``var``: ``kind``, ``true_direction`` along the lineage and ``true_peak_phase``.
 
     Examples
@@ -71,14 +76,16 @@ def simulate(
     check_positive("depth", depth)
     if not 0 <= cycling <= 1:
         raise InputError(f"`cycling` is {cycling!r}. Pass a share from 0 to 1.")
+    if not 0 <= cycling_until <= 1:
+        raise InputError(f"`cycling_until` is {cycling_until!r}. Pass a time from 0 to 1.")
     random, genes, n_pool = np.random.default_rng(rng), Genes(), round(cycling * n_cells)
-    cells = States.draw(random, n_pool, n_cells - n_pool, _INNER_RADIUS[pool])
+    cells = States.draw(random, n_pool, n_cells - n_pool, _INNER_RADIUS[pool], cycling_until)
     unspliced, spliced = (random.poisson(depth * m) for m in genes.expression(cells, cycle_speed))
 
     average = _neighbour_average(np.sqrt(spliced)) / depth
     mu, ms = average @ unspliced, average @ spliced
     velocity = genes.splicing * mu - genes.decay * ms
-    centre, readout = _readout(genes)
+    centre, readout = _readout(genes, cycling_until)
     layers = {"spliced": spliced, "unspliced": unspliced, "Ms": ms, "Mu": mu, "velocity": velocity}
     return AnnData(
         X=np.log1p(spliced / depth).astype(np.float32),
@@ -100,9 +107,10 @@ def _neighbour_average(expression: Floats) -> sparse.csr_array:
     return sparse.csr_array((np.full(index.size, 1 / _NEIGHBOURS), index.ravel(), starts))
 
 
-def _readout(genes: Genes) -> tuple[Floats, Floats]:
+def _readout(genes: Genes, cycling_until: float) -> tuple[Floats, Floats]:
     """Fit the linear map from expression to the layout, on a fixed population without noise."""
-    cells = States.draw(np.random.default_rng(0), 1500, 1500, 0)
+    n_pool = 0 if cycling_until else 1500
+    cells = States.draw(np.random.default_rng(0), n_pool, 3000 - n_pool, 0, cycling_until)
     spliced, layout = genes.expression(cells, 1)[1], cells.layout()
     centre = spliced.mean(axis=0)
     centred = spliced - centre
@@ -115,7 +123,7 @@ def _cell_table(cells: States) -> pd.DataFrame:
     columns = {
         "clusters": pd.Categorical.from_codes(codes, _CLUSTERS).remove_unused_categories(),
         "true_time": np.nan_to_num(cells.time),
-        "true_phase": cells.phase,
+        "true_phase": np.where(cells.activity() > 0.5, cells.phase, np.nan),
     }
     return pd.DataFrame(columns, index=[f"cell_{i}" for i in range(len(codes))])
 
