@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from scvhodge._cycles.curve import CIRCLE, Curve, fourier
 from scvhodge._matrices import blocks, gene_averages
 from scvhodge._matrices.averages import Averages, Matrix
 from scvhodge._types import Complexes, Floats, Ints, Sparse
@@ -18,16 +19,13 @@ _MAX_GENES, _MIN_GENES = 50, 4
 _MIN_EXPLAINED = 0.1
 #: How often the curve is fitted and the cells are placed on it.
 _ROUNDS = 2
+#: Smoothing makes the scatter about the curve look smaller than it is, so it is counted twice.
+_RIDGE = 1.0
 #: The embedding holds a cell's angle with a concentration of this times (radius / its scatter)².
 #: With less, genes blur a thin ring: `test_noisy_genes_do_not_spoil_a_ring`.
 _PRIOR = 0.3
-#: The least variance of the radius, over its squared mean, and of a standardized gene about the
-#: curve. It keeps data without noise from dividing by zero.
+#: The least variance of the radius, over its squared mean, so that a perfect ring has one.
 _MIN_VARIANCE = 1e-3
-#: The phases at which a curve is evaluated, four to a bin.
-_CIRCLE = np.linspace(0, 2 * np.pi, 4 * _BINS, endpoint=False)
-#: This many cells are placed at a time, which takes about 40 MB an array.
-_CHUNK = 50_000
 
 
 def cycle_phase(psi: Complexes, cells: Ints, expression: Matrix | None) -> Floats:
@@ -45,9 +43,13 @@ def cycle_phase(psi: Complexes, cells: Ints, expression: Matrix | None) -> Float
         scatter = max(radius.var(), _MIN_VARIANCE * radius.mean() ** 2)
         prior = _PRIOR * psi * radius / scatter
         for _ in range(_ROUNDS):
-            angle = _place_on_curve(angle, values, prior)
-    crowded = np.angle(np.exp(1j * angle).sum())
-    return wrap(angle - crowded)
+            angle = Curve(angle, values, _HARMONICS, _RIDGE).place(values, prior)
+    return from_crowd(angle)
+
+
+def from_crowd(angle: Floats) -> Floats:
+    """Count angles from where they crowd most."""
+    return wrap(angle - np.angle(np.exp(1j * angle).sum()))
 
 
 def _periodic_genes(expression: Matrix | None, cells: Ints, angle: Floats) -> Ints:
@@ -71,38 +73,6 @@ def wrap(angle: Floats) -> Floats:
     return angle % (2 * np.pi) % (2 * np.pi)  # A tiny negative angle rounds to 2π the first time.
 
 
-def _fourier(angle: Floats, harmonics: int = _HARMONICS) -> Floats:
-    multiples = np.outer(angle, np.arange(1, harmonics + 1))
-    return np.column_stack([np.ones(len(angle)), np.cos(multiples), np.sin(multiples)])
-
-
-def _place_on_curve(angle: Floats, values: Floats, prior: Complexes) -> Floats:
-    """Fit a closed curve to the cells at these angles, and return their mean posterior angles.
-
-    The genes scatter normally about the curve. Each cell's prior is a von Mises distribution,
-    whose direction and concentration are the angle and the modulus of `prior`.
-    """
-    basis = _fourier(angle)
-    coefficients = np.linalg.lstsq(basis.T @ basis, basis.T @ values, rcond=1e-6)[0]
-    curve = _fourier(_CIRCLE) @ coefficients
-    # Smoothing makes the scatter look smaller than it is, so its mean variance is added again.
-    covariance = np.cov((values - basis @ coefficients).T)
-    mean_variance = np.trace(covariance) / len(covariance)
-    covariance += (mean_variance + _MIN_VARIANCE) * np.eye(len(covariance))
-    # Up to a constant, the log likelihood of each place on the curve is linear in the genes.
-    slopes = np.linalg.solve(covariance, curve.T)
-    intercepts = -(curve * slopes.T).sum(axis=1) / 2
-
-    placed = []
-    for start in range(0, len(angle), _CHUNK):
-        rows = slice(start, start + _CHUNK)
-        log_likelihood = values[rows] @ slopes + intercepts
-        log_posterior = log_likelihood + np.outer(prior[rows], np.exp(-1j * _CIRCLE)).real
-        posterior = np.exp(log_posterior - log_posterior.max(axis=1, keepdims=True))
-        placed.append(np.angle(posterior @ np.exp(1j * _CIRCLE)))
-    return np.concatenate(placed)
-
-
 def bin_weights(bins: Ints, cells: Ints, shape: tuple[int, int]) -> Sparse:
     """Return weights with a row for each bin, and a last row for all of `cells`."""
     rows = np.append(bins, np.full(len(cells), shape[0]))
@@ -118,12 +88,12 @@ def periodicity(expression: Matrix, cells: Ints, phase: Floats) -> Floats:
     centres = (np.arange(_BINS) + 0.5) * 2 * np.pi / _BINS
     # Two harmonics find a peak off a gene's centre of mass, and bridge an empty bin.
     # What the filled bins hardly determine is left out of the fit.
-    fit = np.linalg.pinv(_fourier(centres[counts > 0], 2), rcond=0.05)
-    smoother = _fourier(_CIRCLE, 2) @ fit
+    fit = np.linalg.pinv(fourier(centres[counts > 0], 2), rcond=0.05)
+    smoother = fourier(CIRCLE, 2) @ fit
 
     def finish(averages: Averages) -> Floats:
         profile = (averages.means[:-1] - averages.means[-1]) * averages.standardizer()
-        peak = _CIRCLE[(smoother @ profile[counts > 0]).argmax(axis=0)]
+        peak = CIRCLE[(smoother @ profile[counts > 0]).argmax(axis=0)]
         explained = counts @ profile**2 / len(cells)
         return np.stack([explained, np.where(profile.any(axis=0), peak, np.nan)])
 
