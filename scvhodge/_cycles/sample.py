@@ -1,0 +1,202 @@
+"""The cells and genes on which cycles are sought, in memory and sorted into nested groups."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scvhodge._arrays import safe_divide
+from scvhodge._cycles.groups import leading_axes, nested_groups
+from scvhodge._flow.transforms import roots
+from scvhodge._matrices import blocks
+from scvhodge._matrices.averages import Matrix
+from scvhodge._matrices.kinetics import Kinetics
+from scvhodge._types import Bools, Floats, Ints
+
+#: With fewer genes than this, their agreement can neither show a cycle nor rule one out.
+MIN_GENES = 30
+#: The most variable genes that are searched, a little more than users commonly select.
+_MAX_GENES = 2500
+#: The most cells that are searched, and the most entries of a layer: 100 MB.
+_MAX_CELLS, _MAX_ENTRIES = 20_000, 25_000_000
+#: The cells on which genes are judged.
+_PROBE = 1000
+#: The axes in which cells are near or far, as many as scVelo takes for its neighbours.
+_AXES = 30
+#: Counts rise one for one with their own neighbour averages. Below this slope a gene's averages
+#: were made from something else, and past this share of such genes the counts are not used.
+_LEAST_SLOPE, _MOST_UNRELATED = 0.3, 0.05
+#: Expression is counts if at most this share of it is negative, as after a batch correction.
+_MOST_NEGATIVE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """Puts some genes of a layer on the scale on which distances are measured."""
+
+    genes: Ints
+    use_roots: bool
+    centre: Floats
+
+    def apply(self, block: Matrix) -> Floats:
+        """Return the genes of a block of the layer, scaled."""
+        return self.of(blocks.real_block(block, self.genes))
+
+    def of(self, values: Floats) -> Floats:
+        """Scale the genes' values, and take their centre off. What is unknown lies there."""
+        return _known((roots(values) if self.use_roots else values) - self.centre)
+
+    def only(self, chosen: Ints) -> "Scale":
+        """Return the scale of some of the genes."""
+        return Scale(self.genes[chosen], self.use_roots, self.centre[chosen])
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Some cells x genes, centred. Similar cells are adjacent, so that a group is a slice."""
+
+    cells: Ints
+    groups: list[slice]
+    #: Spliced RNA and its leader: each cell's own counts if there are any, or else averages.
+    spliced: Floats
+    leader: Floats
+    #: The same spliced RNA on the scale of distances.
+    states: Floats
+    scale: Scale
+    #: What puts the leader on that scale, once the means that were taken from it are back.
+    leader_means: Floats
+    leader_scale: Scale
+    #: The neighbour averages on that scale, their leading axes, and the cells along those.
+    averages: Floats
+    average_scale: Scale
+    axes: Floats
+    positions: Floats
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether `spliced` and `leader` are the cells' own counts."""
+        return self.states is not self.averages
+
+    def both(self, genes: Ints) -> Floats:
+        """Return some genes' spliced RNA and then their leader, as the two scales give them."""
+        leader = self.leader[:, genes] + self.leader_means[genes]
+        return np.hstack([self.states[:, genes], self.leader_scale.only(genes).of(leader)])
+
+
+def sample_size(n_genes: int) -> int:
+    """Return how many cells are searched."""
+    return min(_MAX_CELLS, _MAX_ENTRIES // min(max(n_genes, 1), _MAX_GENES))
+
+
+def sharpest(kinetics: Kinetics, cells: Ints) -> Kinetics:
+    """Drop the cells' own counts, unless the averages were made from them.
+
+    Averages mix the phases of neighbours, so counts show a cycle better. `cells` is a sample.
+    """
+    if kinetics.counts is None:
+        return kinetics
+    probe = np.sort(cells[:_PROBE])
+    averaged = [kinetics.spliced, kinetics.leader][: 1 + kinetics.has_unspliced]
+    for average, own in zip(averaged, kinetics.counts, strict=False):
+        if not _is_average_of(blocks.read_cells(average, probe), blocks.read_cells(own, probe)):
+            return Kinetics(kinetics.spliced, kinetics.leader, kinetics.has_unspliced)
+    return kinetics
+
+
+def _is_average_of(average: Floats, own: Floats) -> bool:
+    average, own = _known(average), _known(own)
+    unit = safe_divide(np.abs(own).mean(axis=0), np.abs(average).mean(axis=0))
+    average -= average.mean(axis=0)
+    spread = np.einsum("ng,ng->g", average, average)
+    slope = safe_divide(np.einsum("ng,ng->g", average, own), spread * unit)
+    error = safe_divide(own.std(axis=0), np.sqrt(spread) * unit)
+    is_unrelated = slope + 2 * error < _LEAST_SLOPE
+    return bool(is_unrelated[spread > 0].sum() <= _MOST_UNRELATED * np.count_nonzero(spread))
+
+
+def read_sample(kinetics: Kinetics, cells: Ints, rng: np.random.Generator) -> Sample | None:
+    """Read some cells, given in a random order. Return None if too few genes can be tested."""
+    spliced, leader = kinetics.counts or (kinetics.spliced, kinetics.leader)
+    genes, use_roots = _choose_genes(kinetics.spliced, leader, np.sort(cells[:_PROBE]))
+    if not len(genes):
+        return None
+    averages, average_scale = _scaled(_read(kinetics.spliced, cells, genes), genes, use_roots)
+    start = rng.standard_normal((len(cells), _AXES), dtype=np.float32)
+    axes = leading_axes(averages, start)
+    order, groups = nested_groups(averages @ axes)
+    cells, averages = cells[order], averages[order]
+
+    own = _read(spliced, cells, genes)
+    states, scale = averages, average_scale
+    if kinetics.counts is not None:
+        states, scale = _scaled(own.copy(), genes, use_roots)
+    leading = _read(leader, cells, genes)
+    _centre(own)
+    means = _centre(leading)
+    is_counted = use_roots and (kinetics.has_unspliced or kinetics.counts is not None)
+    return Sample(
+        cells,
+        groups,
+        spliced=own,
+        leader=leading,
+        states=states,
+        scale=scale,
+        leader_means=means,
+        leader_scale=Scale(genes, is_counted, roots(means) if is_counted else means),
+        averages=averages,
+        average_scale=average_scale,
+        axes=axes,
+        positions=averages @ axes,
+    )
+
+
+def _choose_genes(expression: Matrix, leader: Matrix, probe: Ints) -> tuple[Ints, bool]:
+    """Return the genes to search, or none if they are too few, and whether they are counts."""
+    values = blocks.read_cells(expression, probe)
+    usable = _varies(values) & _varies(blocks.read_cells(leader, probe))
+    use_roots = bool(np.mean(values < 0) <= _MOST_NEGATIVE)
+    genes = np.flatnonzero(usable)
+    if len(genes) > _MAX_GENES:
+        spread = _scaled(values[:, genes], genes, use_roots)[0].std(axis=0)
+        genes = np.sort(genes[np.argsort(-spread)[:_MAX_GENES]])
+    return genes[: 0 if len(genes) < MIN_GENES else None], use_roots
+
+
+def _varies(values: Floats) -> Bools:
+    """Mark the genes that are known in most cells, and not the same in all."""
+    is_known = np.isfinite(values).mean(axis=0) > 0.5
+    return np.asarray(is_known & (np.fmax.reduce(values) > np.fmin.reduce(values)))
+
+
+def _read(matrix: Matrix, cells: Ints, genes: Ints) -> Floats:
+    """Return cells in the order given, as float32."""
+    ascending = np.argsort(cells)
+    values = np.empty((len(cells), len(genes)), dtype=np.float32)
+    with np.errstate(over="ignore"):  # What overflows is infinite, and so unknown.
+        values[ascending] = blocks.read_cells(matrix, cells[ascending], genes)
+    return values
+
+
+def _scaled(values: Floats, genes: Ints, use_roots: bool) -> tuple[Floats, Scale]:
+    """Scale and centre values in place."""
+    if use_roots:
+        roots(values, out=values)
+    return values, Scale(genes, use_roots, _centre(values))
+
+
+def _centre(values: Floats) -> Floats:
+    """Take each gene's mean from it in place, put unknown values at zero, and return the means."""
+    means = values.mean(axis=0)
+    if np.isfinite(means).all():
+        values -= means
+        return np.asarray(means)
+    known = np.isfinite(values)
+    values[~known] = 0
+    means = safe_divide(values.sum(axis=0), known.sum(axis=0)).astype(values.dtype)
+    np.subtract(values, means, out=values, where=known)
+    return means
+
+
+def _known(values: Floats) -> Floats:
+    """Put zero in place of what is not finite."""
+    known = np.isfinite(values)
+    return values if known.all() else np.where(known, values, 0)
