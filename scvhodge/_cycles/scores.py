@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scvhodge._cycles.phase import periodicity, wrap
+from scvhodge._cycles.phase import periodicity
 from scvhodge._types import Floats
 
 #: A wave along the phase must explain this share of a score's variance, beyond chance, for the
@@ -18,12 +18,6 @@ _MIN_LAG = 1 / 24
 def peak(score: Floats, phase: Floats) -> float:
     """Return the phase at which a score peaks, as genes' peaks are found. NaN if it is constant."""
     return float(periodicity(score[:, None], np.arange(len(score)), phase)[1, 0])
-
-
-def from_peak(score: Floats, phase: Floats) -> Floats | None:
-    """Return the phase counted from a score's peak, or None if the score has no peak."""
-    origin = peak(score, phase)
-    return None if np.isnan(origin) else wrap(phase - origin)
 
 
 def follows(score: Floats, phase: Floats) -> bool:

@@ -1,54 +1,103 @@
-"""The cycles and phases of a stored result."""
+"""Reading the cycles of a stored result: their table, cells, phases and genes."""
+
+from collections.abc import Sequence
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
 from scvhodge._checks import check_choice
-from scvhodge._cycles.embedding_search import Cycle, covers, find_candidates
-from scvhodge._cycles.phase import cycle_phase
+from scvhodge._cycles.curve import as_complex
+from scvhodge._cycles.embedding_search import covers
+from scvhodge._cycles.phase import wrap
+from scvhodge._cycles.search import Found
+from scvhodge._cycles.stored_search import CycleGenes, find_all
+from scvhodge._cycles.stored_search import detect_cycles as detect_cycles
+from scvhodge._errors import MissingKeyError, StaleResultError
+from scvhodge._inputs.arrays import numeric_columns
 from scvhodge._report import warn
+from scvhodge._results import keys
 from scvhodge._results.result import Result
-from scvhodge._types import FIELDS, SUMS, Bools, Floats, Ints, Seed
+from scvhodge._types import FIELDS, SUMS, Bools, Complexes, Floats, Ints
+
+#: The entry of `obsm` with two columns for each cycle. It is written only if cycles share cells.
+ALL_PLACES = "places"
+#: What the table of an earlier format lacks.
+_ADDED_COLUMNS = {"pvalue": np.nan, "found_in": "embedding", "n_genes": 0, "lead": np.nan}
 
 
-def detect_cycles(result: Result, rng: Seed) -> list[Cycle]:
-    """Find the cycles. Their cells are numbered among those inside the domain."""
-    return [candidate for candidate in detect_candidates(result, rng) if candidate.confirmed]
-
-
-def detect_candidates(result: Result, rng: Seed) -> list[Cycle]:
-    """Find the cycles, and after them the eddies that fall short."""
-    flow, inside = result.flow, result.inside
-    domain, random = flow.domain(), np.random.default_rng(rng)
-    graph = result.neighbours
-    if graph is not None and not inside.all():
-        graph = graph[inside][:, inside]
-    points, vectors = result.points[inside], result.vectors[inside]
-    return find_candidates(flow, domain, points, vectors, random, graph=graph)
-
-
-def assign_phases(result: Result, cycles: list[Cycle]) -> tuple[Ints, Floats]:
-    """Return every cell's cycle, or -1, and its phase, or NaN."""
-    codes, phase = np.full(len(result.inside), -1), np.full(len(result.inside), np.nan)
-    for number, cycle in enumerate(cycles):
-        cells = np.flatnonzero(result.inside)[cycle.cells]
-        codes[cells] = number
-        phase[cells] = cycle_phase(cycle.evidence.psi, cells, result.expression)
-    return codes, phase
+def for_each_cell(cycles: Sequence[Found], n_cells: int) -> tuple[Ints, Complexes]:
+    """Return every cell's cycle, or -1, and its place. A cell of several is in the first."""
+    codes, places = np.full(n_cells, -1), np.full(n_cells, complex(np.nan, np.nan))
+    for number, cycle in reversed(list(enumerate(cycles))):
+        codes[cycle.cells], places[cycle.cells] = number, cycle.places
+    return codes, places
 
 
 def phases(result: Result) -> tuple[Ints, Floats]:
     """Return the stored cycles and phases, or those that `tl.cycles` would store."""
     if "cycles" not in result.record:
-        return assign_phases(result, detect_cycles(result, 0))
+        found = find_all(result, CycleGenes(result), "auto", 0)
+        codes, places = for_each_cell([c for c in found if not c.failed], len(result.inside))
+        return codes, wrap(np.angle(places))
     codes = pd.to_numeric(result.obs("cycle").astype(object)).fillna(-1).to_numpy(dtype=int)
     return codes, result.obs("phase").to_numpy(dtype=float)
 
 
+def cycle_number(result: Result, cycle: object) -> int:
+    """Return the number of a stored cycle, which is given by its name or its number."""
+    names = [str(number) for number in range(len(result.table("cycles")))]
+    if isinstance(cycle, bool) or not isinstance(cycle, str | Integral) or str(cycle) not in names:
+        remedy = f"Use one of: {', '.join(names)}." if names else "None was confirmed."
+        raise MissingKeyError(f"There is no cycle {cycle!r}. {remedy}")
+    return names.index(str(cycle))
+
+
+def cycle_places(result: Result, number: int) -> tuple[Ints, Complexes]:
+    """Return a stored cycle's cells, and their places in its plane. The angles are the phases."""
+    if (shared := _stored_places(result, ALL_PLACES, 2 * number)) is not None:
+        cells = np.flatnonzero(np.isfinite(shared))
+        return cells, shared[cells]
+    codes, phase = phases(result)
+    cells = np.flatnonzero((codes == number) & np.isfinite(phase))
+    plane = _stored_places(result, keys.CYCLE_PLANE, 0)
+    radius = 1 if plane is None else np.abs(plane[cells])  # Earlier formats have no plane.
+    return cells, radius * np.exp(1j * phase[cells])
+
+
+def _stored_places(result: Result, name: str, first: int) -> Complexes | None:
+    entry = result.name_of(name)
+    if entry not in result.adata.obsm:
+        return None
+    columns = numeric_columns(result.adata.obsm[entry], [first, first + 1], f"obsm[{entry!r}]")
+    return as_complex(columns)
+
+
+def cycle_genes(result: Result, number: int) -> Ints:
+    """Return the positions of a stored cycle's genes, those that follow it best first.
+
+    Genes that were dropped since are left out. A cycle of an earlier format has none.
+    """
+    if "genes" not in result.section("cycles"):
+        return np.zeros(0, dtype=int)
+    table = result.table("cycles", "genes").query(f"cycle == {number}")
+    names, positions = table["names"].to_numpy(), table["position"].to_numpy(dtype=int)
+    now = pd.Index(np.asarray(result.adata.var_names)).astype(str)
+    if positions.max(initial=-1) < len(now) and (now[positions] == names).all():
+        return np.asarray(positions)
+    single = ~now.duplicated(keep=False)
+    matches = now[single].get_indexer(names)
+    if not (matches >= 0).any() or now[~single].isin(names).any():
+        raise StaleResultError(
+            f"The genes of cycle {number} were renamed or dropped since it was found. "
+            "Run `scvhodge.tl.cycles` again."
+        )
+    return np.asarray(np.flatnonzero(single)[matches[matches >= 0]])
+
+
 def cycle_table(result: Result) -> pd.DataFrame:
-    """Return the stored cycles. Those of the first release have no p-value, and get NaN."""
-    table = result.table("cycles")
-    return table if "pvalue" in table else table.assign(pvalue=np.nan)
+    """Return the stored cycles, with the columns that an earlier format lacks."""
+    return _completed(result.table("cycles"))
 
 
 def candidate_table(result: Result) -> pd.DataFrame:
@@ -57,7 +106,7 @@ def candidate_table(result: Result) -> pd.DataFrame:
     The columns `confirmed` and `failed` tell them apart.
     """
     if "candidates" in result.section("cycles"):
-        return result.table("cycles", "candidates")
+        return _completed(result.table("cycles", "candidates"))
     warn(
         "These cycles were stored by an earlier release, which kept no other candidates. "
         "Run `scvhodge.tl.cycles` again to list them."
@@ -65,22 +114,21 @@ def candidate_table(result: Result) -> pd.DataFrame:
     return cycle_table(result).assign(confirmed=True, failed="")
 
 
-def candidate_regions(result: Result) -> Ints:
-    """Return for each supported vertex its row of `candidate_table`, or -1.
-
-    A result of the first release has no regions, and gives -1 throughout.
-    """
-    none = np.full(len(result.flow.piece), -1)
-    return np.asarray(result.section("cycles").get("regions", none))
+def _completed(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(**{name: v for name, v in _ADDED_COLUMNS.items() if name not in table})
 
 
 def candidate_cells(result: Result) -> Ints:
-    """Return for each cell its row of `candidate_table`, or -1."""
-    regions = candidate_regions(result)
+    """Return for each cell its row of `candidate_table`, or -1.
+
+    A result of the first release has no regions, and gives only its cycles.
+    """
+    regions = np.asarray(result.section("cycles").get("regions", [-1]))
     codes = phases(result)[0].copy()
     inside = np.flatnonzero(result.inside)
     for number in range(len(result.table("cycles")), regions.max() + 1):
-        codes[inside[covers(result.sampler, regions == number)]] = number
+        cells = inside[covers(result.sampler, regions == number)]
+        codes[cells[codes[cells] < 0]] = number
     return codes
 
 

@@ -10,12 +10,14 @@ from scvhodge._results.result import Result
 def cycles(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -> pd.DataFrame:
     """Return the cycles that :func:`scvhodge.tl.cycles` found, strongest first.
 
+    Those that the embedding shows come before those that only the genes do.
+
     Parameters
     ----------
     adata
         Cells that :func:`scvhodge.tl.cycles` has run on.
     candidates
-        Whether to list the eddies that fell short as well. They follow the cycles, the best first.
+        Whether to list the near misses as well. They follow the cycles, the best first.
     key
         The `key_added` of the decomposition.
 
@@ -26,10 +28,15 @@ def cycles(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -> p
 
         - `n_cells`.
         - `circulation`: the mean forward speed times the length of a typical turn, in the units
-          of the space that was decomposed.
+          of the space that was decomposed. For a cycle in the genes alone, it is the area of their
+          standardized phase portraits.
         - `support`: the forward motion on the weakest side, in standard errors.
-        - `pvalue`: the chance that noise alone gives as much support anywhere in the domain. It is
-          at most 0.01 for a cycle, and NaN for cycles that version 0.1.0 stored.
+        - `pvalue`: the chance that the search finds as much without a cycle. It is at most 0.01
+          for a cycle, and NaN for cycles that version 0.1.0 stored.
+        - `found_in`: ``"embedding"``, ``"genes"`` or ``"both"``.
+        - `n_genes`: how many genes rise and fall with the phase.
+        - `lead`: the angle by which their unspliced RNA typically peaks before their spliced RNA,
+          in radians. If there is only a velocity, it is the angle by which that does.
 
         If the cells had scanpy's ``S_score`` and ``G2M_score``, there are also:
 
@@ -41,8 +48,8 @@ def cycles(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -> p
 
         - `confirmed`: whether the row is a cycle.
         - `failed`: ``"within the noise"``, ``"no forward motion on one side"``,
-          ``"the flow passes through"`` or ``"too few cells"``, and empty for a cycle.
-          All but the first have a `pvalue` of 1.
+          ``"the flow passes through"``, ``"the genes do not go round"`` or ``"too few cells"``,
+          and empty for a cycle. All but the first have a `pvalue` of 1.
 
     Examples
     --------

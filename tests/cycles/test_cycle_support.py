@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::scvhodge.HodgeWarning")
 
 
 def candidates_of(adata, **options):
-    svh.tl.cycles(decompose(adata, layers=False, **options))
+    svh.tl.cycles(decompose(adata, layers=False, **options), search="embedding")
     return svh.get.cycles(adata, candidates=True)
 
 

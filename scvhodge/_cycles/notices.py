@@ -1,0 +1,61 @@
+"""Telling the user why there is no cycle, or what is odd about one."""
+
+import pandas as pd
+
+from scvhodge._cycles.embedding_search import (
+    NOT_CLOSED,
+    PASSES_THROUGH,
+    TOO_FEW_CELLS,
+    WITHIN_NOISE,
+)
+from scvhodge._cycles.search import OVERRULED
+from scvhodge._report import logger
+
+#: What to try, by what the best candidate failed on.
+_ADVICE = {
+    WITHIN_NOISE: (
+        "If you expect a cycle there, estimate the velocity with more of the genes that drive it "
+        "or with another model, add cells, or embed those cells on their own."
+    ),
+    NOT_CLOSED: (
+        "That is what shear along a lineage looks like. If you expect a cycle, the embedding may "
+        "have flattened it: try another `basis`, or embed the cycling cells on their own. Errors "
+        "of the velocity can also hide a cycle: try another model, or the other `space`."
+    ),
+    PASSES_THROUGH: "That is a bend in a lineage. If you expect a cycle, try another `basis`.",
+    OVERRULED: (
+        "The arrows go round, but unspliced RNA does not lead on every side, as where two branches "
+        'meet again. `search="embedding"` goes by the arrows alone.'
+    ),
+    TOO_FEW_CELLS: "Use more cells, or decompose with a larger `bandwidth`.",
+}
+
+
+def report(table: pd.DataFrame) -> None:
+    """Log why there is no cycle, or that one runs through the cell cycle backwards."""
+    if table.empty:
+        logger.warning("No cycle was found: the flow has no rotation to test.")
+    elif not table["confirmed"].any():
+        best = table.iloc[0]
+        logger.warning(
+            "No cycle was confirmed. The best candidate has %d cells and support %.1f (p = %.2g): "
+            "%s. %s%s `scvhodge.get.cycles(adata, candidates=True)` lists all candidates.",
+            *best[["n_cells", "support", "pvalue", "failed"]],
+            _ADVICE[best["failed"]],
+            _likely_cell_cycle(table),
+        )
+    elif "s_to_g2m" in table:
+        for number in table.index[table["confirmed"] & (table["s_to_g2m"] < 0)]:
+            logger.warning(
+                "Cycle %d passes the G2M score's peak before the S score's. Either it is not the "
+                "cell cycle, or the velocities point backwards there.",
+                number,
+            )
+
+
+def _likely_cell_cycle(table: pd.DataFrame) -> str:
+    """Name the best candidate that looks like the cell cycle, if there is one."""
+    if "cell_cycle_order" not in table or not table["cell_cycle_order"].any():
+        return ""
+    number = table["cell_cycle_order"].idxmax()
+    return f" Candidate {number} runs through S and then G2M, as the cell cycle would."

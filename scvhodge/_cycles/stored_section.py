@@ -1,0 +1,110 @@
+"""What is written of a search for cycles."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scvhodge._cycles import scores
+from scvhodge._cycles.curve import as_columns
+from scvhodge._cycles.periodic import Waves
+from scvhodge._cycles.phase import wrap
+from scvhodge._cycles.search import Found
+from scvhodge._cycles.stored import ALL_PLACES, for_each_cell
+from scvhodge._inputs.scores import stage_scores
+from scvhodge._results import keys
+from scvhodge._results.ownership import uncycled_layers
+from scvhodge._results.result import Result, numbered_categories
+from scvhodge._results.writing import Update, to_table
+from scvhodge._types import Ints
+
+
+def candidates_table(result: Result, found: list[Found], waves: list[Waves | None]) -> pd.DataFrame:
+    """Describe the cycles, which come first and have `waves`, and the other candidates."""
+    columns = {"n_cells": int, "circulation": float, "support": float, "pvalue": float}
+    columns |= {"found_in": object, "n_genes": int, "lead": float}
+    if (stages := stage_scores(result.adata)) is not None:
+        columns |= {"s_to_g2m": float, "cell_cycle_order": bool}
+    columns |= {"confirmed": bool, "failed": object}
+
+    rows = []
+    for number, cycle in enumerate(found):
+        own, cells = waves[number] if number < len(waves) else None, cycle.cells
+        row: list[Any] = [
+            len(cells),
+            cycle.circulation,
+            cycle.support,
+            cycle.pvalue,
+            cycle.found_in,
+        ]
+        row += [0, np.nan] if own is None else [own.is_periodic.sum(), own.typical_lead()]
+        if stages is not None:
+            row += scores.stage_order(stages[0][cells], stages[1][cells], np.angle(cycle.places))
+        rows.append([*row, not cycle.failed, cycle.failed])
+    return pd.DataFrame(rows, columns=list(columns)).astype(columns)
+
+
+def wave_table(result: Result, waves: Waves) -> pd.DataFrame:
+    """List every gene's wave, the closest first, indexed by the gene's position."""
+    columns = {
+        "names": np.asarray(result.adata.var_names),
+        "scores": waves.explained,
+        "periodic": waves.is_periodic,
+        "peak_phase": waves.peak,
+        "lead": waves.lead,
+    }
+    return pd.DataFrame(columns).sort_values("scores", ascending=False, kind="stable")
+
+
+def cycles_update(
+    result: Result,
+    found: list[Found],
+    table: pd.DataFrame,
+    waves: list[Waves | None],
+    options: dict[str, str],
+) -> Update:
+    """Return what writes the cycles, and drops what was made from earlier ones."""
+    cycles, n_cells = found[: len(waves)], len(result.inside)
+    section = {
+        **options,
+        "table": to_table(table[: len(cycles)].drop(columns=["confirmed", "failed"])),
+        "candidates": to_table(table),
+        "regions": _regions(result, found),
+        "genes": to_table(_periodic_genes(result, waves)),
+    }
+    codes, places = for_each_cell(cycles, n_cells)
+    obs = {"cycle": numbered_categories(codes), "phase": wrap(np.angle(places))}
+    obsm = {keys.CYCLE_PLANE: as_columns(places)}
+    if sum(len(cycle.cells) for cycle in cycles) > np.count_nonzero(codes >= 0):
+        each = [as_columns(for_each_cell([cycle], n_cells)[1]) for cycle in cycles]
+        obsm[ALL_PLACES] = np.hstack(each)
+
+    uns: dict[str, Any] = {"cycles": section}
+    if "cycles" in (comparison := result.record.get("comparison", {})):
+        uns["comparison"] = {name: part for name, part in comparison.items() if name != "cycles"}
+    outdated = [("layers", name) for name in uncycled_layers(result.adata, result.key)]
+    outdated += [("var", "uncycled_genes"), ("obsm", ALL_PLACES)]
+    return Update(result.key, uns, obs, obsm, drop=outdated)
+
+
+def _periodic_genes(result: Result, waves: list[Waves | None]) -> pd.DataFrame:
+    rows = []
+    for number, own in enumerate(waves):
+        if own is not None:
+            names = wave_table(result, own).query("periodic")["names"]
+            rows += [(number, name, position) for position, name in names.items()]
+    table = pd.DataFrame(rows, columns=["cycle", "names", "position"])
+    return table.astype({"cycle": int, "position": int})
+
+
+def _regions(result: Result, found: list[Found]) -> Ints:
+    """Label the vertices by candidate. Unlike a list of cells, this outlasts their reordering."""
+    regions = np.full(len(result.flow.piece), -1, dtype=np.int32)
+    for number, candidate in reversed(list(enumerate(found))):
+        if candidate.region is not None:
+            regions[candidate.region] = number
+        elif candidate.failed:  # Its cells may be a sample, so they are weighed against their own.
+            weight = result.flow.sampler(result.points[candidate.cells]).sum(axis=0)
+            share = weight / np.maximum(result.sampler.sum(axis=0), np.finfo(float).tiny)
+            regions[share > np.median(share[weight > 0]) / 2] = number
+    return regions
