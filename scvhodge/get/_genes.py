@@ -3,6 +3,7 @@
 import pandas as pd
 from anndata import AnnData
 
+from scvhodge._genes.stored_cycle_ranking import check_cycle_options, cycle_gene_table
 from scvhodge._genes.stored_fate_ranking import check_fate_options, fate_gene_table
 from scvhodge._genes.stored_rankings import gene_table
 from scvhodge._results.result import Result
@@ -14,6 +15,7 @@ def ranked_genes(
     component: str = "rotation",
     group: str | None = None,
     fate: str | None = None,
+    cycle: str | int | None = None,
     key: str = "hodge",
 ) -> pd.DataFrame:
     """Return the genes that :func:`scvhodge.tl.rank_genes` ranked, best first.
@@ -26,8 +28,8 @@ def ranked_genes(
         The component that was ranked.
     group
         One group of its `groupby`; by default all cells.
-    fate
-        The fate that was ranked, instead of a component.
+    fate, cycle
+        The fate or the cycle that was ranked, instead of a component.
     key
         The `key_added` of the decomposition.
 
@@ -43,6 +45,9 @@ def ranked_genes(
         A fate's table has `names`; `scores`, from -1 to 1; `change`, from the fate's earlier cells
         to its later ones in standard deviations; and that change's `direction`.
 
+        A cycle's table has `names`; `scores`, from 0 to 1; `periodic`, whether the gene counts as
+        the cycle's; `peak_phase`; and `lead`, the angle by which its unspliced RNA peaks earlier.
+
         Genes that were dropped since are left out. So are renamed ones, with a warning.
 
     Examples
@@ -54,6 +59,9 @@ def ranked_genes(
     ['names', 'scores', 'size', 'share', 'direction', 'trend']
     """
     result = Result(adata, key)
+    if cycle is not None:
+        check_cycle_options(component, group, fate)
+        return cycle_gene_table(result, cycle)
     if fate is None:
         return gene_table(result, component, group)
     check_fate_options(component, group)

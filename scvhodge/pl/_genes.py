@@ -8,12 +8,19 @@ from matplotlib.axes import Axes
 
 from scvhodge._arrays import safe_divide
 from scvhodge._checks import check_integer
-from scvhodge._cycles.stored import is_cyclic, main_cycle, phases
+from scvhodge._cycles.stored import cycle_number, cycle_places, is_cyclic, main_cycle, phases
 from scvhodge._cycles.stored_subsets import require_stored_cycles
 from scvhodge._errors import InputError
 from scvhodge._genes import trends
+from scvhodge._genes.stored_cycle_ranking import (
+    check_cycle_options,
+    cycle_gene_table,
+    ranked_cycles,
+)
 from scvhodge._genes.stored_fate_ranking import check_fate_options, fate_gene_table
 from scvhodge._genes.stored_rankings import gene_table, ranked_cells
+from scvhodge._lineages.stored_endpoints import lineage_time
+from scvhodge._lineages.stored_fates import chosen_fates
 from scvhodge._results.result import Result
 from scvhodge._types import Floats, Ints
 from scvhodge.pl._draw import canvas
@@ -21,7 +28,6 @@ from scvhodge.pl._draw.arguments import prepare, takes
 from scvhodge.pl._draw.colours import colour_map
 from scvhodge.pl._draw.style import FIGURE, GENES
 from scvhodge.pl._draw.text import PHASE_TICKS, PLAIN_NAMES
-from scvhodge.pl._lineages import chosen_fates
 
 #: The smoothing, as a share of the axis. It is less than a trend's, to set near peaks apart.
 _WIDTH = 0.03
@@ -43,6 +49,7 @@ def genes(
     component: str = "rotation",
     group: str | None = None,
     fate: str | None = None,
+    cycle: str | int | None = None,
     n_genes: int = 20,
     key: str = "hodge",
     ax: Axes | None = None,
@@ -65,6 +72,8 @@ def genes(
     fate
         The fate that was ranked, in place of a component and a group. Its genes are drawn along
         the way to that fate, with each cell counted by its probability of it.
+    cycle
+        The cycle that was ranked, in place of those. It is the default if nothing else was ranked.
     n_genes
         How many genes.
     {shared}
@@ -85,11 +94,17 @@ def genes(
     check_integer("n_genes", n_genes, 1)
     result, style = prepare(adata, key, options)
     cmap = colour_map("magma" if style.cmap is None else style.cmap)
-    if fate is None:
-        table, axis = (
-            gene_table(result, component, group),
-            _component_axis(result, component, group),
-        )
+    is_default = (component, group, fate, cycle) == ("rotation", None, None, None)
+    if is_default and component not in result.record.get("ranked_genes", {}):
+        cycle = next(iter(ranked_cycles(result)), None)
+    if cycle is not None:
+        check_cycle_options(component, group, fate)
+        table, title = cycle_gene_table(result, cycle), f"Cycle {cycle}: top genes"
+        cells, places = cycle_places(result, cycle_number(result, cycle))
+        axis = _Axis(cells, np.angle(places) / (2 * np.pi) % 1, is_phase=True)
+    elif fate is None:
+        table = gene_table(result, component, group)
+        axis = _component_axis(result, component, group)
         title = f"{PLAIN_NAMES[component]}: top genes{'' if group is None else f' in {group}'}"
     else:
         check_fate_options(component, group)
@@ -141,7 +156,7 @@ def _component_axis(result: Result, component: str, group: str | None) -> _Axis:
 
 def _fate_axis(result: Result, fate: str) -> _Axis:
     """Order the cells on the way to a fate, each taking room by its probability."""
-    time = result.obs("pseudotime").to_numpy(dtype=float)
+    time = lineage_time(result)
     probability = chosen_fates(result, fate).to_numpy()[:, 0]
     cells = np.flatnonzero(trends.on_course(time, probability))
     weights, order = probability[cells], np.argsort(time[cells], kind="stable")

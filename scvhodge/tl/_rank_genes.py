@@ -9,6 +9,7 @@ from anndata import AnnData
 from scvhodge._cycles.phase import periodicity
 from scvhodge._cycles.stored import is_cyclic, main_cycle, phases
 from scvhodge._genes.ranking import gene_change
+from scvhodge._genes.stored_cycle_ranking import check_cycle_options, with_cycle_ranking
 from scvhodge._genes.stored_fate_ranking import check_fate_options, with_fate_ranking
 from scvhodge._inputs.labels import labels
 from scvhodge._results.result import Result
@@ -22,10 +23,11 @@ def rank_genes(
     component: str = "rotation",
     groupby: str | None = None,
     fate: str | None = None,
+    cycle: str | int | None = None,
     key: str = "hodge",
     copy: bool = False,
 ) -> AnnData | None:
-    """Rank genes by how much a component changes them, or by how closely they follow a fate.
+    """Rank genes by how much a component changes them, or how closely they follow a fate or cycle.
 
     The score is a gene's change along the component, in its standard deviations, times the
     component's share of all its change. For rotation and its parts that change is a root mean
@@ -34,6 +36,9 @@ def rank_genes(
 
     For a `fate`, the score is a gene's correlation with progress towards that fate, leaving out
     what all lineages share. Genes that are higher on the way there than elsewhere come first.
+
+    For a `cycle`, the score is the share of a gene's variance that the phase explains. Use this
+    for a cycle that only the genes show, since the embedding's rotation knows nothing of it.
 
     Parameters
     ----------
@@ -45,6 +50,8 @@ def rank_genes(
         A column of `obs`. Genes are ranked over all cells, and also within each of its groups.
     fate
         A column of ``obsm["hodge_fates"]``, from :func:`fates`, to rank for instead of a component.
+    cycle
+        A row of :func:`scvhodge.get.cycles`, such as ``"0"``, to rank for instead of a component.
     key
         The `key_added` of :func:`decompose`.
     copy
@@ -55,7 +62,8 @@ def rank_genes(
     AnnData or None
         With the default `key`, ``uns["hodge"]["ranked_genes"][component]`` is written. A fate's
         ranking is kept in ``uns["hodge"]["fates"]``, and goes when the fates are computed again.
-        Read either with :func:`scvhodge.get.ranked_genes`.
+        So does a cycle's, in ``uns["hodge"]["cycles"]``. Read each with
+        :func:`scvhodge.get.ranked_genes`.
 
     Examples
     --------
@@ -73,6 +81,9 @@ def rank_genes(
     {'fate'}
     """
     result = Result(adata, key)
+    if cycle is not None:
+        check_cycle_options(component, groupby, fate)
+        return Update(key, {"cycles": with_cycle_ranking(result, cycle)}).apply(adata, copy=copy)
     if fate is not None:
         check_fate_options(component, groupby)
         return Update(key, {"fates": with_fate_ranking(result, fate)}).apply(adata, copy=copy)
