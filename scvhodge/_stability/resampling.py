@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import stats
 
-from scvhodge._cycles.embedding_search import find_cycles
+from scvhodge._cycles.embedding_search import Cycle, find_cycles
 from scvhodge._errors import InputError
 from scvhodge._flow.fit import fit_flow, fit_states
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.settings import Settings
 from scvhodge._flow.surface import States
 from scvhodge._lineages.ordering import order_cells
-from scvhodge._types import Bools, Floats, Ints, Sparse
+from scvhodge._types import Floats, Ints, Sparse
 
 #: The factors on the bandwidth that are tried.
 BANDWIDTHS = (0.6, 0.8, 1.25, 1.6)
@@ -26,8 +26,9 @@ class Repeat:
 
     flow: Flow
     pseudotime: Floats  # NaN beyond its domain.
-    cycles: list[Ints]
-    used: Bools  # The cells that it was made from and that it holds.
+    #: The cells that it was made from and that it holds, and the cycles of its embedding on those.
+    used: Ints
+    cycles: list[Cycle]
 
 
 def plan(
@@ -74,9 +75,7 @@ def repeat(
         fit.flow, fit.domain, points[held], arrows[fit.inside], rng, _PATIENCE, links
     )
     pseudotime = order_cells(fit.flow, fit.flow.sampler(points), graph, fit.states).pseudotime
-    used = np.zeros(len(points), dtype=bool)
-    used[held] = True
-    return Repeat(fit.flow, pseudotime, [held[cycle.cells] for cycle in cycles], used)
+    return Repeat(fit.flow, pseudotime, held, cycles)
 
 
 def rank_correlation(a: Floats, b: Floats) -> float:
@@ -85,9 +84,3 @@ def rank_correlation(a: Floats, b: Floats) -> float:
     if not (known.any() and np.ptp(a[known]) > 0 and np.ptp(b[known]) > 0):
         return np.nan
     return float(stats.spearmanr(a[known], b[known]).statistic)
-
-
-def finds(run: Repeat, members: Bools) -> bool:
-    """Tell whether a repeat has a cycle that shares most of its cells with the marked ones."""
-    wanted = int(np.count_nonzero(members & run.used))
-    return any(np.count_nonzero(members[c]) > max(len(c), wanted) / 2 for c in run.cycles)

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._checks import check_integer
-from scvhodge._cycles.stored import detect_cycles
+from scvhodge._cycles.stored_repeats import KnownCycles
 from scvhodge._errors import InputError
 from scvhodge._flow.scale import MIN_CELLS
 from scvhodge._report import progress
@@ -29,7 +29,8 @@ def stability(
 
     The bandwidths are 0.6, 0.8, 1.25 and 1.6 times the one in use. The embedding and the
     velocities stay as they are, so their own uncertainty is not measured. In expression space, each
-    repeat measures the metric anew.
+    repeat measures the metric anew. A cycle that the genes show is sought again among its own
+    cells of each half.
 
     Parameters
     ----------
@@ -73,7 +74,7 @@ def stability(
     graph = None if graph is None else graph[inside][:, inside]
     reference = result.obs("pseudotime").to_numpy()[inside]
     states = result.states().of(np.flatnonzero(inside)) if result.in_expression_space else None
-    known = [np.isin(np.arange(len(points)), cycle.cells) for cycle in detect_cycles(result, 0)]
+    known = KnownCycles(result, random)
 
     rows, moments = [], np.zeros((3, len(points)))
     steps = resampling.plan(len(points), flow.bandwidth, result.settings, n_resamples, random)
@@ -81,14 +82,15 @@ def stability(
         run = resampling.repeat(points, vectors, states, graph, cells, settings, random)
         change = run.pseudotime - reference
         moments += np.nan_to_num([~np.isnan(change), change, change**2])
+        shown, n_cycles = known.in_repeat(run.cycles, np.flatnonzero(inside)[run.used])
         rows.append(
             {
                 "kind": "resample" if len(cells) < len(points) else "bandwidth",
                 "bandwidth": run.flow.bandwidth,
-                **_counts(run.flow.betti, len(run.cycles)),
+                **_counts(run.flow.betti, n_cycles),
                 **{name: run.flow.share(name) for name in SHARES},
                 "pseudotime_correlation": resampling.rank_correlation(reference, run.pseudotime),
-                **{f"cycle {i}": resampling.finds(run, members) for i, members in enumerate(known)},
+                **{f"cycle {i}": is_shown for i, is_shown in enumerate(shown)},
             }
         )
     table = pd.DataFrame(rows)
