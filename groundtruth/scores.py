@@ -56,3 +56,21 @@ def least_agreement(pseudotimes: ArrayLike) -> float:
     """Return the lowest rank correlation between any two rows, over the cells that all have."""
     times = np.asarray(pseudotimes)
     return float(np.min(spearmanr(times[:, np.isfinite(times).all(axis=0)].T)[0]))
+
+
+def periodic_left(adata: AnnData, before: ArrayLike, after: ArrayLike) -> float:
+    """Return the share of the cycle genes' periodic part, on the true phase, that is left."""
+    phase = adata.obs["phase" if "phase" in adata.obs else "true_phase"].to_numpy()
+    cells = np.isfinite(phase)
+    waves = np.exp(1j * np.outer(phase[cells], [1, 2]))
+    basis = np.linalg.qr(np.column_stack([np.ones(len(waves)), waves.real, waves.imag]))[0][:, 1:]
+    genes = (adata.var["kind"] == "cycle").to_numpy()
+    sizes = [np.linalg.norm(basis.T @ np.asarray(x)[np.ix_(cells, genes)]) for x in (after, before)]
+    return float(sizes[0] / sizes[1])
+
+
+def lineage_change(adata: AnnData, before: ArrayLike, after: ArrayLike) -> float:
+    """Return the relative change of the lineage genes, over all cells."""
+    genes = (adata.var["kind"] == "lineage").to_numpy()
+    old, new = (np.asarray(values)[:, genes] for values in (before, after))
+    return float(np.linalg.norm(new - old) / np.linalg.norm(old - old.mean(axis=0)))

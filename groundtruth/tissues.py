@@ -11,6 +11,8 @@ from functools import cache
 from pathlib import Path
 
 import anndata
+import numpy as np
+import pandas as pd
 
 from scvhodge import _imports
 
@@ -63,3 +65,61 @@ def prepared_tissue(seed, basis="umap", **settings):
             adata.write_h5ad(unfinished)
         unfinished.replace(path)
     return adata
+
+
+def bent_lineage(seed, turn=0.75, n=2000, n_pulsed=80, n_other=400):
+    """Return counts of a lineage whose genes pulse in turn, until it has bent `turn` of a circle.
+
+    No gene tells its start from its end but by its place on that circle.
+    """
+    rng = np.random.default_rng(seed)
+    time = rng.uniform(0, 1, n)
+    angle = 2 * np.pi * turn * time[:, None] - rng.uniform(0, 2 * np.pi, n_pulsed)
+    lead, flat = rng.uniform(0.3, 0.9, n_pulsed), np.ones((n, n_other))
+    unspliced = np.hstack([1 + 0.8 * np.cos(angle), flat])
+    spliced = np.hstack([1 + 0.8 * np.cos(lead) * np.cos(angle - lead), flat])
+    level = rng.lognormal(0.5, 0.9, spliced.shape[1]) * rng.lognormal(0, 0.3, (n, 1))
+    level = level * rng.gamma(8, 1 / 8, spliced.shape)
+    layers = {
+        "spliced": rng.poisson(level * spliced).astype(np.float32),
+        "unspliced": rng.poisson(0.25 * level * unspliced).astype(np.float32),
+    }
+    obs = pd.DataFrame({"time": time}).rename(index=str)
+    return anndata.AnnData(layers["spliced"].copy(), obs, layers=layers)
+
+
+def two_batches(seed, **settings):
+    """Return counts of two samples that lose each gene's spliced and unspliced RNA differently."""
+    rng, parts = np.random.default_rng(seed), []
+    for sample in range(2):
+        part = generator().tissue(seed, sample=sample, n=1250, depth=2, **settings)
+        kept = rng.lognormal(np.log(0.5), 0.3, part.n_vars)
+        for name, spread in (("spliced", 0), ("unspliced", 0.2)):
+            chance = (kept * rng.lognormal(0, spread, part.n_vars)).clip(max=1)
+            part.layers[name] = rng.binomial(part.layers[name].astype(int), chance).astype("f4")
+        parts.append(part)
+    return anndata.concat(parts, label="batch", index_unique="-", merge="same")
+
+
+def small_cycle(seed, n_cycling=250):
+    """Return counts of a few cycling cells at the root of a lineage that does not cycle."""
+    pool = generator().tissue(seed, sample=1, n=10 * n_cycling, cycling_until=2)
+    pool = pool[np.argsort(pool.obs["time"].to_numpy())[:n_cycling]]
+    lineage = generator().tissue(seed, n=2250, cycling_until=-1)
+    return anndata.concat([pool, lineage], index_unique="-", merge="same")
+
+
+def two_cycles(seed, *, same_cells):
+    """Return counts in which two sets of genes cycle apart, in the same cells or in others."""
+    first = generator().tissue(seed, cycling_until=2 if same_cells else 0.35)
+    second = generator().tissue(seed + 1, cycling_until=2)
+    second = second[:, second.var["kind"] == "cycle"].copy()
+    is_on = same_cells | (first.obs["time"].to_numpy() > 0.65)
+    rng = np.random.default_rng(seed)
+    for name in ("spliced", "unspliced"):
+        counts = second.layers[name].astype(int)
+        second.layers[name] = rng.binomial(counts, np.where(is_on, 1, 0.05)[:, None]).astype("f4")
+    second.var["kind"] = "second"
+    both = anndata.concat([first, second], axis=1, index_unique="-", merge="first")
+    both.obs["second_phase"] = np.where(is_on, second.obs["phase"], np.nan)
+    return both
