@@ -9,8 +9,10 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from scvhodge._checks import check_integer
-from scvhodge._cycles.stored import candidate_cells, candidate_table
+from scvhodge._cycles.stored import candidate_cells, candidate_table, cycle_table, phases
+from scvhodge._errors import InputError
 from scvhodge._types import Bools, Floats
+from scvhodge.pl._cycle_plane import draw_planes
 from scvhodge.pl._draw import legends
 from scvhodge.pl._draw.arguments import prepare, takes
 from scvhodge.pl._draw.colouring import colourings, own_column
@@ -31,6 +33,7 @@ def cycles(
     *,
     color: Any = None,
     candidates: bool | int = False,
+    plane: bool = False,
     key: str = "hodge",
     ax: Axes | Sequence[Axes] | None = None,
     show: bool | None = None,
@@ -38,14 +41,20 @@ def cycles(
 ) -> Drawn:
     """Draw the cycles that :func:`scvhodge.tl.cycles` found: their cells' phase and rotation.
 
+    An embedding often draws opposite phases on top of each other. A cycle that only the genes show
+    therefore has no streamlines there, and is best seen with ``plane=True``.
+
     Parameters
     ----------
     adata
         Cells that :func:`scvhodge.tl.cycles` has run on, or a subset of them.
     candidates
-        Whether to draw the three best eddies that fell short as well, or how many of them. Each
+        Whether to draw the three best candidates that fell short as well, or how many of them. Each
         has a dashed outline, the word "unconfirmed", and its row of
         ``get.cycles(adata, candidates=True)``. Their cells have no phase.
+    plane
+        Whether to draw each cycle in its own plane instead, with the rotation of the flow there,
+        beside the phase portraits of its four best genes. With `ax`, only the first plane is drawn.
     {shared}
 
     Returns
@@ -64,10 +73,14 @@ def cycles(
     if not isinstance(candidates, bool | np.bool_):
         check_integer("candidates", candidates, 0)
     result, style = prepare(adata, key, options)
-    frame, table = Frame(result), result.table("cycles")
+    if plane and candidates:
+        raise InputError("Candidates have no plane. Pass either `plane` or `candidates`.")
+    if plane:
+        return draw_planes(result, color, style, ax, show)
+    frame, table = Frame(result), cycle_table(result)
     title = _title(table, is_subset=frame.is_subset)
-    in_cycle = result.obs("cycle").notna().to_numpy()
-    region = _region(frame, in_cycle)
+    eddies = table.index[table["found_in"] != "genes"]
+    region = _region(frame, np.isin(phases(result)[0], eddies))
 
     unconfirmed: list[tuple[str, Bools]] = []
     if candidates:

@@ -1,0 +1,83 @@
+"""A stored cycle in its own plane, with the flow there decomposed."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from scvhodge._arrays import safe_divide
+from scvhodge._cycles.curve import as_columns, least_squares
+from scvhodge._cycles.periodic import centred
+from scvhodge._cycles.stored import cycle_genes, cycle_places
+from scvhodge._errors import InputError
+from scvhodge._flow.fit import fit_flow
+from scvhodge._flow.scale import MIN_CELLS, subsample
+from scvhodge._flow.settings import Settings
+from scvhodge._matrices import blocks
+from scvhodge._results.result import Result
+from scvhodge._types import Floats, Ints
+
+#: The cells that are read, and the best genes, which set the arrows.
+_CELLS, _GENES = 5000, 50
+#: The smoothing, where a typical cell lies at radius 1. A phase is rarely known better than that.
+_BANDWIDTH = 0.25
+#: What steadies the map from the genes to the plane, as a share of their variance.
+_RIDGE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class CyclePlane:
+    """A cycle's cells in its plane, and the phase portraits of its genes."""
+
+    #: The result as it would be with that plane for its embedding. Other cells have no place.
+    view: Result
+    #: The phases of some of the cells, and their spliced RNA and its leader, widest loop first.
+    phase: Floats
+    genes: Ints
+    spliced: Floats
+    leader: Floats
+
+
+def cycle_plane(result: Result, number: int) -> CyclePlane:
+    """Carry the genes' motion into a cycle's plane, or without genes the embedded arrows."""
+    cells, places = cycle_places(result, number)
+    if len(cells) < 4 * MIN_CELLS:
+        raise InputError(
+            f"Only {len(cells)} cells of cycle {number} are here, too few to draw its plane. "
+            "Leave out `plane=True`."
+        )
+    few = np.sort(subsample(np.arange(len(cells)), _CELLS))
+    kinetics, points = result.kinetics, as_columns(places)
+    genes = cycle_genes(result, number)[: 0 if kinetics is None else _GENES]
+    if kinetics is not None and len(genes):
+        spliced, leader = (
+            blocks.read_cells(result.without_batches(matrix), cells[few], genes).astype(float)
+            for matrix in (kinetics.spliced, kinetics.leader)
+        )
+        states, rates = _gene_motion(spliced, leader)
+        behind, ahead = (places[few] @ values for values in (states, rates))
+        widest = np.argsort(-(behind * ahead.conj()).imag)
+        genes, spliced, leader = genes[widest], spliced[:, widest], leader[:, widest]
+    else:
+        spliced = leader = np.zeros((len(few), 0))
+        states, rates = centred(result.points[cells[few]]), result.vectors[cells[few]]
+    normal = states.T @ states
+    normal += _RIDGE * np.diag(normal).mean() * np.eye(len(normal))
+    arrows = rates @ least_squares(normal, states.T @ points[few])
+
+    view = copy.copy(result)
+    view.points = np.full((len(result.inside), 2), np.nan)
+    view.points[cells] = points
+    view.flow = fit_flow(points[few], arrows, Settings(_BANDWIDTH)).flow
+    view.inside = np.isfinite(view.points[:, 0])
+    view.inside[cells] = np.isfinite(view.flow.sampler(points).sum(axis=1))
+    view.params, view.is_subset = {"basis": "cycle", "dims": (0, 1)}, False
+    return CyclePlane(view, np.angle(places[few]), genes, spliced, leader)
+
+
+def _gene_motion(spliced: Floats, leader: Floats) -> tuple[Floats, Floats]:
+    """Return standardized spliced RNA, and the part of the leader that it does not explain."""
+    states, rates = centred(spliced.copy()), centred(leader.copy())
+    states = safe_divide(states, states.std(axis=0))
+    rates -= states * (states * rates).mean(axis=0)
+    return states, safe_divide(rates, rates.std(axis=0))
