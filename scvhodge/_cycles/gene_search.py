@@ -12,6 +12,7 @@ from scvhodge._cycles.embedding_search import MAX_PVALUE, PASSES_THROUGH, WITHIN
 from scvhodge._cycles.groups import MIN_CELLS, nested_groups
 from scvhodge._cycles.portraits import AXES, Plane, group_portraits, plane_of
 from scvhodge._cycles.sample import Sample
+from scvhodge._matrices.blocks import in_threads
 from scvhodge._types import Complexes, Floats, Ints
 
 #: Genes share some noise in a cell's own counts, which makes planes up to this much stronger than
@@ -71,7 +72,8 @@ def _test_groups(
     rng: np.random.Generator,
 ) -> list[GeneCycle]:
     """Add the groups' new cycles to `cycles`, and return the planes that fell short."""
-    planes = [plane for group in groups for plane in group_portraits(sample, group).planes()]
+    found = in_threads(lambda group: group_portraits(sample, group).planes(), groups, "Groups")
+    planes = [plane for of_group in found for plane in of_group]
     planes = [plane for plane in planes if _chance(sample, plane, n_tested) <= _NEAR_MISS]
     planes = [plane for plane in planes if _is_round(plane)]
     misses = []

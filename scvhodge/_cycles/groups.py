@@ -16,13 +16,13 @@ _SHRINKAGE = 0.8
 _ROUNDS = 3
 
 
-def leading_axes(values: Floats, start: Floats) -> Floats:
+def leading_axes(values: Floats, start: Floats, rounds: int = _ROUNDS) -> Floats:
     """Return the leading principal axes, strongest first, by subspace iteration.
 
     `start` holds a set of weights on the cells for each axis, so the genes' order plays no part.
     """
     scores = start[:, : min(values.shape)]
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         scores = scores - scores.mean(axis=0)
         axes = linalg.qr(values.T @ scores, mode="economic", check_finite=False)[0]
         scores = values @ axes

@@ -6,6 +6,7 @@ multiple of s to u only shears the ellipse, so the area is free of errors in the
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from scvhodge._types import Complexes, Floats, Ints
 AXES = 8
 #: The axes that are followed besides, so that the last of those are found well.
 _SPARE_AXES = 4
+#: The rounds that improve on the axes of the averages, which are already near.
+_ROUNDS = 2
 #: The planes that are tried. The strongest two may both be bends of a lineage.
 _PLANES = 3
 #: A variance below this share of the mean square is rounding, in float32.
@@ -98,22 +101,22 @@ class Plane:
     portraits: Portraits
     direction: Complexes
 
-    @property
+    @cached_property
     def psi(self) -> Complexes:
         """Each cell's place in the plane."""
         return np.asarray(self.portraits.scores @ self.direction)
 
-    @property
+    @cached_property
     def waves(self) -> Complexes:
         """Each gene's wave of spliced RNA, whose angle is where it peaks."""
         return np.asarray(self.portraits.spliced @ self.direction)
 
-    @property
+    @cached_property
     def areas(self) -> Floats:
         """Each gene's area, which is positive if its leader peaks first."""
         return np.asarray((self.waves * (self.portraits.leads @ self.direction).conj()).imag)
 
-    @property
+    @cached_property
     def noise(self) -> float:
         """The standard error of a gene's lead, from the typical gene, which takes no part."""
         leads = self.portraits.leads[self.portraits.tested] @ self.direction
@@ -122,7 +125,7 @@ class Plane:
         # The squared size of a complex normal variable has a median of 2 ln 2 variances.
         return float(np.sqrt(np.median(np.abs(leads) ** 2) / (2 * np.log(2))))
 
-    @property
+    @cached_property
     def strength(self) -> float:
         """The area of all genes together, in standard errors."""
         return float(safe_divide(self.areas.sum(), self.noise * (np.linalg.norm(self.waves) or 1)))
@@ -132,7 +135,7 @@ def group_portraits(sample: Sample, group: slice | Ints) -> Portraits:
     """Return the portraits along a group's own leading axes."""
     positions, states = sample.positions[group], sample.states[group]
     start = positions @ np.linalg.eigh(np.cov(positions.T))[1][:, -AXES - _SPARE_AXES :]
-    axes = leading_axes(states, start.astype(np.float32))[:, :AXES]
+    axes = leading_axes(states, start.astype(np.float32), _ROUNDS)[:, :AXES]
     return Portraits(sample, group, states @ axes)
 
 

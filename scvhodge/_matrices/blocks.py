@@ -13,6 +13,7 @@ from scvhodge._matrices.lazy import chunk_slices, compute, is_lazy
 from scvhodge._threads import usable_cores
 from scvhodge._types import Floats, Ints
 
+S = TypeVar("S")
 T = TypeVar("T")
 
 #: The entries of a block: few enough that the several steps on it stay in the cache.
@@ -29,7 +30,7 @@ def slices(length: int, breadth: int, entries: int, times: int = 1) -> list[slic
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 
 
-def in_threads(work: Callable[[slice], T], steps: list[slice], label: str) -> Iterator[T]:
+def in_threads(work: Callable[[S], T], steps: Sequence[S], label: str) -> Iterator[T]:
     """Yield the work's results in order, with few of them in memory at a time."""
     n_threads = min(usable_cores(), _MOST_THREADS)
     with ThreadPoolExecutor(n_threads) as pool:
