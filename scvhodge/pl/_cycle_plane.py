@@ -81,7 +81,14 @@ def _draw_portrait(ax: Axes, result: Result, plane: CyclePlane, rank: int) -> No
     known = np.isfinite(levels).all(axis=1)
     phase = wrap(plane.phase[known])
     scale = number_scale(result.name_of("phase"), phase)
-    ax.scatter(*levels[known].T, c=scale.to_rgba(phase), s=4, linewidths=0, rasterized=True)
+    ax.scatter(
+        levels[known, 0],
+        levels[known, 1],
+        c=scale.to_rgba(phase),
+        s=4,
+        linewidths=0,
+        rasterized=True,
+    )
     if known.any():
         loop = fourier(CIRCLE, 2) @ least_squares(fourier(phase, 2), levels[known])
         ax.fill(*loop.T, fill=False, edgecolor="black", linewidth=1)
