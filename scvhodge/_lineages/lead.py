@@ -70,10 +70,8 @@ def lead_score(spliced: Floats, leader: Floats, place: Floats, cells: Floats) ->
     if np.count_nonzero(varies) < _MIN_GENES:
         return np.nan
     share = cells / cells.sum()
-    course = _evened(place, share)
-    shape, slope, ahead, explained = _curves(
-        spliced[:, varies], leader[:, varies], course, share, n_splines
-    )
+    fits = _curves(spliced, leader, _evened(place, share), share, n_splines)
+    shape, slope, ahead, explained = (fit[varies] for fit in fits)
     shape = unit_vectors(shape)
     slope, ahead = (unit_vectors(_without(curves, shape)) for curves in (slope, ahead))
     # Genes that do not change along the path would only add noise.
@@ -117,16 +115,19 @@ def _curves(
     splines = BSpline(knots, np.eye(n_splines), 3)
     design, bends = splines(course), np.diff(np.eye(n_splines), 2, axis=0)
     weighted = design.T * share
-    fit = np.linalg.solve(weighted @ design + _STIFFNESS * bends.T @ bends, weighted)
-    spliced, leader = spliced - share @ spliced, leader - share @ leader
-    own, ahead = fit @ spliced, fit @ leader
-    unexplained = safe_divide(share @ (spliced - design @ own) ** 2, share @ spliced**2)
+    gram = weighted @ design
+    solve = np.linalg.inv(gram + _STIFFNESS * bends.T @ bends)
+    centring = weighted - np.outer(weighted.sum(axis=1), share)
+    moments = centring @ spliced
+    own, ahead = solve @ moments, solve @ (centring @ leader)
+    variance = np.einsum("p,pg,pg->g", share, spliced, spliced) - (share @ spliced) ** 2
+    explained = safe_divide((own * (2 * moments - gram @ own)).sum(axis=0), variance)
 
     places = (np.arange(_PLACES) + 0.5) / _PLACES
     values = splines(places)
     basis = np.linalg.svd(values - values.mean(axis=0), full_matrices=False)[0][:, :-1]
     level, slope = values.T @ basis, splines(places, 1).T @ basis
-    return own.T @ level, own.T @ slope, ahead.T @ level, np.maximum(1 - unexplained, 0)
+    return own.T @ level, own.T @ slope, ahead.T @ level, np.clip(explained, 0, 1)
 
 
 def _without(curves: Floats, units: Floats) -> Floats:

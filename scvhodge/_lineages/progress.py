@@ -6,6 +6,7 @@ from scipy import sparse
 from scvhodge._arrays import safe_divide
 from scvhodge._lineages.patches import Patches
 from scvhodge._lineages.profiles import patch_means
+from scvhodge._matrices.blocks import CACHE_ENTRIES, slices
 from scvhodge._types import Floats, Sparse
 
 #: A cell's own genes move it by at most this many standard deviations of the distances round it.
@@ -19,6 +20,7 @@ def cell_progress(
 
     A cell has the distance of the place where it is drawn. The sampled cells, which include all of
     a rare state, are then moved by how far their own `expression` is ahead of that place.
+    That array is overwritten.
     """
     progress: Floats = patches.membership @ depth
     if expression is not None:
@@ -29,8 +31,8 @@ def cell_progress(
 
 def _shifts(patches: Patches, links: Sparse, depth: Floats, expression: Floats) -> Floats:
     """Project what a cell's place leaves unexplained on the way that genes change there."""
-    if not (expression < 0).any():
-        expression = np.sqrt(expression)
+    if not np.fmin.reduce(expression, axis=None) < 0:
+        np.sqrt(expression, out=expression)
     states = patch_means(patches, expression)
     near = ((links + sparse.eye_array(len(patches))) > 0).astype(float)
     near = sparse.diags_array(1 / near.sum(axis=1)) @ near
@@ -38,10 +40,12 @@ def _shifts(patches: Patches, links: Sparse, depth: Floats, expression: Floats) 
     covariance = near @ (depth[:, None] * states) - (near @ depth)[:, None] * (near @ states)
     gradient = covariance * safe_divide(variance, (covariance**2).sum(axis=1))[:, None]
 
-    rest = patches.membership[patches.sample].astype(np.float32) @ states.astype(np.float32)
-    np.subtract(expression, rest, out=rest)
-    rest[~np.isfinite(rest)] = 0
-    home = patches.home[patches.sample]
-    shifts = np.einsum("cg,cg->c", rest, gradient.astype(np.float32)[home])
+    shares, home = patches.membership[patches.sample], patches.home[patches.sample]
+    shifts, gradient = np.zeros(len(home)), gradient.astype(expression.dtype)
+    shares, states = shares.astype(expression.dtype), states.astype(expression.dtype)
+    for part in slices(len(home), expression.shape[1], 4 * CACHE_ENTRIES):
+        rest = expression[part] - shares[part] @ states
+        rest[~np.isfinite(rest)] = 0
+        shifts[part] = np.einsum("cg,cg->c", rest, gradient[home[part]])
     limit = _MOST_SHIFT * np.sqrt(variance)[home]
     return np.asarray(limit * np.tanh(safe_divide(shifts, limit)))
