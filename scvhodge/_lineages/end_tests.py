@@ -24,9 +24,10 @@ from scvhodge._types import Bools, Floats, Sparse
 
 #: The fewest cells of a branch.
 MIN_CELLS = 10
-#: A tip must stand out by this much. It must also lie this far from the paths to other ends, unless
-#: it is a sink as deep as a whole branch. Paths that share less than that have no common trunk.
-_PROMINENCE, _OFFSET = 0.1, 0.07
+#: A tip must stand out by this much. It must also lie this far from the paths to other ends, and
+#: differ this much from them in expression, unless it is a sink as deep as a whole branch. Paths
+#: that share less than `_OFFSET` have no common trunk.
+_PROMINENCE, _OFFSET, _DIFFERENCE = 0.1, 0.07, 0.15
 #: A state's novelty must reach this, and this share of the usual difference between neighbours.
 _NOVELTY, _OVER_GRAIN = 0.12, 0.7
 #: Candidates are listed down to this share of those limits, for `n_terminal` to choose from.
@@ -35,10 +36,10 @@ _FAINT = 0.3
 _MAX_FAILED = 8
 #: A tip's branch reaches this far down from it.
 _BRANCH = 0.3
-#: A branch leads on if it has an exit that is later than its top. Velocities often run sideways
-#: from one end into the next, so for a top this far from the root, this share of the way to the
-#: exit must also lead further from it.
-_FAR, _AHEAD = 0.6, 0.5
+#: A branch leads on if it has an exit that is this much later than its top. Velocities often run
+#: sideways from one end into the next, so for a top this far from the root, this share of the way
+#: to the exit must also lead further from it.
+_LATER, _FAR, _AHEAD = 0.02, 0.6, 0.5
 #: An exit takes up at least this share of the branch's rim, since a single patch can be noise.
 _EXIT = 0.1
 #: An end lies at least this far through its group's pseudotime, unless the genes support it. One
@@ -134,7 +135,10 @@ class Search:
     ) -> Candidate:
         """Test a candidate, and add its path to the skeleton."""
         skeleton = self._skeleton
-        score = float(np.fmax(prominence / _PROMINENCE, novelty / self._needed_novelty))
+        as_tip = prominence / _PROMINENCE
+        if prominence < _BRANCH and skeleton.difference(top) < _DIFFERENCE:
+            as_tip = min(as_tip, skeleton.difference(top) / _DIFFERENCE)
+        score = float(np.fmax(as_tip, novelty / self._needed_novelty))
         share, is_cycle = rotation_round(self._patches, self._links, top, distances)
         lead, is_short_branch = self._lead(top), False
         if is_cycle:
@@ -164,7 +168,7 @@ class Search:
         links, time, depth = self._links, self._patches.time, self._skeleton.depth
         rim = (links @ branch > 0) & ~branch
         # The clearer a tip, the more it takes to doubt it: its last cells often rest.
-        later = time[top] + min(prominence, _BRANCH) / 3
+        later = time[top] + max(_LATER, min(prominence, _BRANCH) / 3)
         exits = rim & (time > later)
         if depth[top] > _FAR * depth[self._patches.group == self._patches.group[top]].max():
             exits &= depth - depth[top] > _AHEAD * distances

@@ -48,9 +48,9 @@ class Skeleton:
         self.grain = 0.0
         if profiles is not None:
             scale = float(apart[np.arange(len(patches)), root].max()) or 1.0
-            self._profiles = profiles / scale
+            self._profiles, self._apart = profiles / scale, apart / scale
             self._low, self._high = _earlier_ranges(self._profiles, patches.time)
-            self.grain = float(np.median(apart[first, second])) / scale
+            self.grain = float(np.median(self._apart[first, second]))
 
     def extend(self, patch: int) -> None:
         """Add the path to a patch."""
@@ -81,6 +81,10 @@ class Skeleton:
     def offset(self, distances: Floats) -> float:
         """Return how far a patch is from the paths, given its distances."""
         return float(distances[self._members].min())
+
+    def difference(self, patch: int) -> float:
+        """Return how far a patch is from the paths in expression, or NaN without expression."""
+        return np.nan if self._profiles is None else float(self._apart[patch, self._members].min())
 
     def novelty(self, patches: int | slice = slice(None)) -> Floats:
         """Measure how far a patch's genes go beyond all that is known, or give NaN.
