@@ -58,7 +58,12 @@ def _disagreement(
     apart = (areas + 2 * opposition**2).sum(axis=0) @ importance
     variances = _squared_area(outer - signal, _others(outer)) @ importance
     # As in Welch's statistic, the noise counts too. Each pair's area has come in twice.
-    return safe_divide(apart + 2 * variances.sum(axis=0), limit(variances.T, samples))
+    between = apart + 2 * variances.sum(axis=0)
+    if len(variances) > 2:
+        # A sparse condition's noise sits in a few places, and so varies more than Welch's limit
+        # allows among several conditions. All are therefore taken to be as noisy as the noisiest.
+        variances = np.broadcast_to(variances.max(axis=0), variances.shape)
+    return safe_divide(between, limit(variances.T, samples))
 
 
 def _others(values: Floats) -> Floats:
