@@ -3,11 +3,14 @@
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._errors import MissingKeyError
+from scvhodge._conditions.stored_cycles import cycle_tables
+from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._results.result import Result
 
 
-def comparison(adata: AnnData, *, overall: bool = False, key: str = "hodge") -> pd.DataFrame:
+def comparison(
+    adata: AnnData, *, overall: bool = False, cycles: bool = False, key: str = "hodge"
+) -> pd.DataFrame:
     """Return what :func:`scvhodge.tl.compare` found.
 
     Parameters
@@ -16,6 +19,9 @@ def comparison(adata: AnnData, *, overall: bool = False, key: str = "hodge") -> 
         Cells that :func:`scvhodge.tl.compare` has run on.
     overall
         Whether to return the tests of direction and of speed, in place of the energy shares.
+    cycles
+        Whether to return the tests of the cycles that :func:`scvhodge.tl.cycles` found. If that
+        ran last, they are computed now, for the design that was compared.
     key
         The `key_added` of the decomposition.
 
@@ -30,8 +36,12 @@ def comparison(adata: AnnData, *, overall: bool = False, key: str = "hodge") -> 
         With `overall`, a row for each `test`, with its `effect` and `pvalue`. The effect of
         ``"direction"`` is the mean angle in degrees between the flows of `group` and `reference`.
         That of ``"speed"`` is the speed of `group` over that of `reference`. Of more than two
-        conditions, these are the two that differ most, and the p-value is for all. `note` says if
-        the velocities do not keep speed.
+        conditions, these are the two that differ most, and the p-value is for all. `note` says what
+        else could explain a difference.
+
+        With `cycles`, the same columns and `n_samples`, for each `cycle` and `test`. The effect
+        of ``"speed"`` is the ratio of the rates at which cells go round, and that of
+        ``"cycling"`` the ratio of the shares of cells that are in the cycle.
 
     Examples
     --------
@@ -46,7 +56,11 @@ def comparison(adata: AnnData, *, overall: bool = False, key: str = "hodge") -> 
     >>> print(f"{speed['effect']:.1f} times as fast, p = {speed['pvalue']:.3f}")
     0.5 times as fast, p = 0.029
     """
+    if overall and cycles:
+        raise InputError("`overall` and `cycles` choose different tables. Pass one at a time.")
     result = Result(adata, key)
+    if cycles:
+        return cycle_tables(result)[0]
     if overall and "overall" not in result.section("comparison"):
         raise MissingKeyError(
             f"The comparison under {key!r} is from a release without tests of direction and "

@@ -1,5 +1,6 @@
 """`pl.comparison`."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
+from scvhodge._conditions.cautions import SEPARATOR
+from scvhodge._conditions.stored_cycles import cycle_tables
+from scvhodge._errors import StaleResultError
 from scvhodge._results.result import Result
 from scvhodge.pl._draw import canvas
 from scvhodge.pl._draw.arguments import prepare, takes
@@ -22,6 +26,18 @@ from scvhodge.pl._draw.text import PLAIN_NAMES, literal, percent
 
 _CHART_WIDTH = 6.6  # In inches: enough for a sentence between the rows' names and the p-values.
 _ROW_SPREAD = 0.2  # How far a condition's interval lies from the middle of its row, at most.
+#: In inches: the least height of a row, and the room for the title, the axis and the legend.
+_ROW_HEIGHT, _MARGINS = 0.27, 1.2
+
+
+@dataclass(frozen=True, eq=False)
+class _Row:
+    """A row above the shares: a statement with its p-value, or the samples' values."""
+
+    name: str
+    text: str = ""
+    pvalue: float = np.nan
+    values: pd.Series | None = None  # From 0 to 1, indexed by condition.
 
 
 @takes(*CELLS)
@@ -36,8 +52,9 @@ def comparison(
     """Draw what :func:`scvhodge.tl.compare` found.
 
     The chart states the differences in direction and speed, and draws each condition's energy
-    shares with their intervals and adjusted p-values. The map shows where the flows differ, with
-    grey cells outside the shared region.
+    shares with their intervals and adjusted p-values. After :func:`scvhodge.tl.cycles` it also
+    has each cycle's speed and share of the cells, with a point for each sample. The map shows
+    where the flows differ, with grey cells outside the shared region.
 
     Parameters
     ----------
@@ -65,22 +82,33 @@ def comparison(
     title = "Where the flows differ" if color is None else ""
     if color is None:
         color = own_column(result, "difference", "Difference / typical speed")
+    sections = [_overall_rows(result), *_cycle_sections(result)]
     axes = charts_and_maps(result, color, style, title, chart_widths=[_CHART_WIDTH])
-    _draw_chart(axes[0], result)
+    _draw_chart(axes[0], result, sections)
+    if style.figsize is None:
+        figure: Any = axes[0].figure
+        needed = len(axes[0].get_yticks()) * _ROW_HEIGHT + _MARGINS
+        figure.set_figheight(max(figure.get_figheight(), needed))
     canvas.retitle(axes, style)
     return canvas.finish_all(axes, show)
 
 
-def _draw_chart(ax: Axes, result: Result) -> None:
-    table, statements = result.table("comparison"), _statements(result)
+def _draw_chart(ax: Axes, result: Result, sections: list[list[_Row]]) -> None:
+    table = result.table("comparison")
     present = set(table.loc[table["share"] > 0, "component"])
     components = [name for name in PLAIN_NAMES if name in present]
-    for row, (text, pvalue) in enumerate(statements.values()):
-        _write(ax, 0.015, row, text)
-        _write_pvalue(ax, row, pvalue)
-    ax.axhline(len(statements) - 0.5, color="0.8", linewidth=0.8)
-    _draw_shares(ax, table, components, _group_colours(result, table), first_row=len(statements))
-    canvas.name_rows(ax, [*statements, *(PLAIN_NAMES[name] for name in components)])
+    colours, names = _group_colours(result, table), list[str]()
+    for section in sections:
+        for row in section:
+            if row.values is None:
+                _write(ax, 0.015, len(names), row.text)
+                _write_pvalue(ax, len(names), row.pvalue)
+            else:
+                _draw_samples(ax, len(names), row.values, colours)
+            names.append(row.name)
+        ax.axhline(len(names) - 0.5, color="0.8", linewidth=0.8)
+    _draw_shares(ax, table, components, colours, first_row=len(names))
+    canvas.name_rows(ax, [*names, *(PLAIN_NAMES[name] for name in components)])
     ax.set_xlim(0, 1)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.set_xlabel("Share of energy, with 95% interval", fontsize=canvas.LABEL)
@@ -89,18 +117,64 @@ def _draw_chart(ax: Axes, result: Result) -> None:
     canvas.title(ax, f"Flow by condition{scope}{untested}")
 
 
-def _statements(result: Result) -> dict[str, tuple[str, float]]:
-    """Put the tests of direction and speed into words, each with its p-value."""
+def _overall_rows(result: Result) -> list[_Row]:
+    """Put the tests of direction and speed into words."""
     if "overall" not in result.section("comparison"):
-        return {"Direction, speed": ("Not stored. Run scvhodge.tl.compare again.", np.nan)}
+        return [_Row("Direction, speed", "Not stored. Run scvhodge.tl.compare again.")]
     tests = result.table("comparison", "overall").set_index("test")
     direction, speed = tests.loc["direction"], tests.loc["speed"]
     angle = "{effect:.0f}° between {group} and {reference}".format(**direction)
-    ratio = "{effect:.2f} times as fast in {group} as in {reference}".format(**speed)
-    statements = {"Direction": (angle, direction["pvalue"]), "Speed": (ratio, speed["pvalue"])}
-    if speed["note"]:
-        statements["Caution"] = (speed["note"], np.nan)
-    return statements
+    return [
+        _Row("Direction", angle, direction["pvalue"]),
+        _Row("Speed", _ratio(speed, "as fast"), speed["pvalue"]),
+        *_cautions(tests),
+    ]
+
+
+def _cycle_sections(result: Result) -> list[list[_Row]]:
+    """Put each cycle's tests into words, each above its samples."""
+    if "cycles" not in result.record:
+        return []
+    try:
+        table, samples = cycle_tables(result)
+    except StaleResultError:
+        return [[_Row("Cycles", "Not compared. Run scvhodge.tl.compare again.")]]
+    sections = []
+    for cycle, tests in table.groupby("cycle", sort=False):
+        speed, cycling = (test for _, test in tests.iterrows())
+        own = samples[samples["cycle"] == cycle].set_index("group")
+        speeds = own["speed"].clip(lower=0)
+        sections.append(
+            [
+                _Row(f"Cycle {cycle}: speed", _ratio(speed, "as fast"), speed["pvalue"]),
+                _Row("% of fastest sample", values=speeds / speeds.max()),
+                _Row(f"Cycle {cycle}: cycling", _ratio(cycling, "as common"), cycling["pvalue"]),
+                _Row("% of sample's cells", values=own["cycling"]),
+                *_cautions(tests),
+            ]
+        )
+    return sections
+
+
+def _ratio(test: pd.Series, what: str) -> str:
+    if np.isnan(test["effect"]):
+        return "Not measured"
+    if np.isinf(test["effect"]):
+        return f"None in {test['reference']}, but some in {test['group']}"
+    return f"{test['effect']:.2f} times {what} in {test['group']} as in {test['reference']}"
+
+
+def _cautions(tests: pd.DataFrame) -> list[_Row]:
+    parts = (part for note in tests["note"] if note for part in note.split(SEPARATOR))
+    return [_Row("Caution", part) for part in dict.fromkeys(parts)]
+
+
+def _draw_samples(ax: Axes, row: int, values: pd.Series, colours: dict[str, Colour]) -> None:
+    offsets = np.linspace(-_ROW_SPREAD, _ROW_SPREAD, len(colours))
+    for offset, (group, colour) in zip(offsets, colours.items(), strict=True):
+        own = values[values.index == group].dropna()
+        places = np.full(len(own), row + offset)
+        ax.scatter(own, places, s=16, color=colour, alpha=0.7, linewidths=0, clip_on=False)
 
 
 def _group_colours(result: Result, table: pd.DataFrame) -> dict[str, Colour]:

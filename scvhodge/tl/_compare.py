@@ -1,5 +1,8 @@
 """`tl.compare`."""
 
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -10,7 +13,9 @@ from scvhodge._conditions.sample_fields import SampleFields
 from scvhodge._conditions.shared_region import shared_region
 from scvhodge._conditions.shares import estimate_shares, share_pvalues
 from scvhodge._conditions.stored_comparability import Comparability
+from scvhodge._conditions.stored_cycles import compare_cycles, design_checksum
 from scvhodge._conditions.stored_design import Design, read_design
+from scvhodge._errors import StaleResultError
 from scvhodge._report import logger, warn
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update, to_table
@@ -33,10 +38,11 @@ def compare(
 ) -> AnnData | None:
     """Compare the flow of two or more conditions, on the region where all of them have cells.
 
-    It tests the energy shares, the direction and the speed. The unit of replication is the
-    sample, and each counts once, whatever its number of cells. Velocities that were smoothed over
-    neighbours from several conditions blur a real difference: compute them for each sample or
-    condition apart, and put them on one embedding.
+    It tests the energy shares, the direction and the speed, and after :func:`cycles` each cycle's
+    speed and share of the cells. The unit of replication is the sample, and each counts once,
+    whatever its number of cells. Velocities that were smoothed over neighbours from several
+    conditions blur a real difference: compute them for each sample apart, and put them on one
+    embedding. In expression space, samples that were normalized apart are put in one unit.
 
     Parameters
     ----------
@@ -111,11 +117,15 @@ def compare(
     fields = SampleFields(region, points[shared], vectors[shared], sample)
     products = fields.products(result.settings.method)
     columns = {"groupby": groupby, "sample_key": sample_key, "block_key": block_key}
-    section = {
+    section: dict[str, Any] = {
         **{argument: name for argument, name in columns.items() if name is not None},
         "table": to_table(_share_table(design.names, products, samples, deals, overlap)),
         "overall": to_table(_overall_table(design.names, fields, samples, deals, notes)),
+        "design_checksum": design_checksum(result, design),
     }
+    if "cycles" in result.record:
+        with suppress(StaleResultError):  # `get.comparison` says what the cycles have lost.
+            section["cycles"] = compare_cycles(result, design, checks, random)
     difference = np.full(adata.n_obs, np.nan)
     difference[design.cells[shared]] = fields.difference(samples.means)
     return Update(key, {"comparison": section}, {"difference": difference}).apply(adata, copy=copy)
