@@ -1,19 +1,27 @@
 """The search for cycles in genes: the planes of every group are tested, the best first."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
+from scvhodge._arrays import unit_vectors
 from scvhodge._cycles import gene_support as support
 from scvhodge._cycles.clock import Clock, set_clock
 from scvhodge._cycles.curve import as_columns, fourier, least_squares
-from scvhodge._cycles.embedding_search import MAX_PVALUE, PASSES_THROUGH, WITHIN_NOISE
+from scvhodge._cycles.embedding_search import (
+    MAX_PVALUE,
+    PASSES_THROUGH,
+    TOO_FEW_CELLS,
+    WITHIN_NOISE,
+)
+from scvhodge._cycles.gene_support import Closure
 from scvhodge._cycles.groups import MIN_CELLS, nested_groups
 from scvhodge._cycles.portraits import AXES, Plane, group_portraits, plane_of
 from scvhodge._cycles.sample import Sample
 from scvhodge._matrices.blocks import in_threads
-from scvhodge._types import Complexes, Floats, Ints
+from scvhodge._types import Complexes, Ints
 
 #: Genes share some noise in a cell's own counts, which makes planes up to this much stronger than
 #: independent genes would. Fitted to simulated tissues at rest and to adult neurons.
@@ -30,6 +38,9 @@ _NEAR_MISS, _CANDIDATES = 0.2, 3
 _REPEATED = 0.2
 #: The harmonics of a cycle that could pass for another one.
 _HARMONICS = 4
+#: The cosine between the genes' areas in two planes, above which they are the same genes. Fitted:
+#: stretches of simulated bends have 0.56 or more, and the ductal cycle at most 0.35.
+_SAME_GENES = 0.5
 #: Two groups are much the same if this share of the cells in either is in both.
 _SAME_GROUP = 0.4
 #: Genes need only this p-value to bear out a cycle that was found without them.
@@ -45,8 +56,7 @@ class GeneCycle:
     support: float
     pvalue: float
     failed: str
-    #: Each gene's area on the paths that close, if the test came that far.
-    closed: Floats | None = None
+    closure: Closure
     clock: Clock | None = None
     #: The places of the sample's cells by that clock.
     places: Complexes | None = None
@@ -55,41 +65,39 @@ class GeneCycle:
 def search_genes(sample: Sample, rng: np.random.Generator) -> list[GeneCycle]:
     """Return the cycles, the best first, and then the nearest misses."""
     n_tested = sum(group.stop - group.start for group in sample.groups)
-    cycles: list[GeneCycle] = []
-    misses = _test_groups(sample, list(sample.groups), n_tested, cycles, rng)
-    if nearest := _nearest(misses, cycles):
+    tested = _test_groups(sample, sample.groups, n_tested, [], rng)
+    if nearest := _nearest(tested):
         # Where a group ends is partly chance, so the best miss gets a second look.
         others = _similar_groups(sample, nearest[0].plane.portraits.rows, rng)
-        misses += _test_groups(sample, others, 2 * n_tested, cycles, rng)
-    return cycles + _nearest(misses, cycles)
+        tested = _test_groups(sample, others, 2 * n_tested, tested, rng)
+    return [cycle for cycle in tested if not cycle.failed] + _nearest(tested)
 
 
 def _test_groups(
     sample: Sample,
-    groups: list[slice | Ints],
+    groups: Sequence[slice | Ints],
     n_tested: int,
-    cycles: list[GeneCycle],
+    earlier: list[GeneCycle],
     rng: np.random.Generator,
 ) -> list[GeneCycle]:
-    """Add the groups' new cycles to `cycles`, and return the planes that fell short."""
+    """Return the planes that were tested `earlier`, and those of the groups that are new."""
     found = in_threads(lambda group: group_portraits(sample, group).planes(), groups, "Groups")
     planes = [plane for of_group in found for plane in of_group]
     planes = [plane for plane in planes if _chance(sample, plane, n_tested) <= _NEAR_MISS]
     planes = [plane for plane in planes if _is_round(plane)]
-    misses = []
+    tested = list(earlier)
     # The plane that first confirms a cycle sets its clock, and should show the cycle alone.
     for plane in sorted(planes, key=lambda plane: -plane.strength * support.weakest_half(plane)):
-        if any(_repeats(plane, cycle) for cycle in cycles):
+        if any(_repeats(plane, known) or _lies_on_bend(plane, known) for known in tested):
             continue
-        tested = _test(sample, plane, n_tested, rng)
-        if tested.failed:
-            misses.append(tested)
-            continue
-        assert tested.closed is not None
-        clock, places = set_clock(sample, plane, tested.closed, rng)
-        if np.count_nonzero(np.isfinite(places)) >= MIN_CELLS // 2:
-            cycles.append(replace(tested, clock=clock, places=places))
-    return misses
+        new = _test(sample, plane, n_tested, rng)
+        if not new.failed:
+            clock, places = set_clock(sample, plane, new.closure.areas, rng)
+            is_enough = np.count_nonzero(np.isfinite(places)) >= MIN_CELLS // 2
+            new = replace(new, clock=clock, places=places)
+            new = new if is_enough else replace(new, failed=TOO_FEW_CELLS)
+        tested.append(new)
+    return tested
 
 
 def _chance(sample: Sample, plane: Plane, n_tested: int) -> float:
@@ -114,23 +122,36 @@ def _test(sample: Sample, plane: Plane, n_tested: int, rng: np.random.Generator)
     least = support.weakest_direction(plane.waves, plane.areas)
     closure = support.closure(plane, sample.positions, rng)
     if closure.share < MIN_CLOSED / 2:
-        return GeneCycle(plane, least, 1.0, PASSES_THROUGH)
+        return GeneCycle(plane, least, 1.0, PASSES_THROUGH, closure)
     on_closed_paths = support.weakest_direction(plane.waves, closure.areas)
     least = min(least, on_closed_paths, support.weakest_half(plane))
     pvalue = max(_chance(sample, plane, n_tested), float(special.ndtr(-least)))
     failed = "" if pvalue <= MAX_PVALUE else WITHIN_NOISE
     failed = PASSES_THROUGH if closure.share < MIN_CLOSED else failed
-    return GeneCycle(plane, least, pvalue, failed, closure.areas)
+    return GeneCycle(plane, least, pvalue, failed, closure)
 
 
 def _repeats(plane: Plane, cycle: GeneCycle) -> bool:
     """Tell whether a plane shows a known cycle again: its genes, or a harmonic, or a part of it."""
-    assert cycle.clock is not None
-    assert cycle.places is not None
+    if cycle.failed or cycle.clock is None or cycle.places is None:
+        return False
     squares = plane.areas.clip(min=0) ** 2
     if squares[cycle.clock.genes].sum() > _REPEATED * squares.sum():
         return True
     return follows(plane.psi, cycle.places[plane.portraits.rows])
+
+
+def _lies_on_bend(plane: Plane, bend: GeneCycle) -> bool:
+    """Tell whether a plane is a stretch of a path that is plainly open, in the same genes.
+
+    Averages over neighbours mix places on a bend. That fills the inside of a short stretch, whose
+    paths then seem to close.
+    """
+    if bend.closure.share > MIN_CLOSED / 4:
+        return False
+    alike = unit_vectors(plane.areas) @ unit_vectors(bend.plane.areas)
+    is_within = np.isin(plane.portraits.rows, bend.plane.portraits.rows).mean() > 0.9
+    return bool(is_within and alike > _SAME_GENES)
 
 
 def follows(psi: Complexes, places: Complexes) -> bool:
@@ -144,11 +165,12 @@ def follows(psi: Complexes, places: Complexes) -> bool:
     return bool(fitted.var(axis=0).sum() > _REPEATED * values.var(axis=0).sum())
 
 
-def _nearest(misses: list[GeneCycle], cycles: list[GeneCycle]) -> list[GeneCycle]:
+def _nearest(tested: list[GeneCycle]) -> list[GeneCycle]:
     """Return the best misses that could be cycles, no two with the same cells."""
     nearest: list[GeneCycle] = []
+    misses = [miss for miss in tested if miss.failed and miss.pvalue <= _NEAR_MISS]
     for miss in sorted(misses, key=lambda miss: miss.pvalue):
-        if miss.pvalue > _NEAR_MISS or any(_repeats(miss.plane, cycle) for cycle in cycles):
+        if any(_repeats(miss.plane, cycle) for cycle in tested):
             continue
         rows = miss.plane.portraits.rows
         if not any(np.isin(rows, other.plane.portraits.rows).any() for other in nearest):
@@ -156,11 +178,11 @@ def _nearest(misses: list[GeneCycle], cycles: list[GeneCycle]) -> list[GeneCycle
     return nearest[:_CANDIDATES]
 
 
-def _similar_groups(sample: Sample, rows: Ints, rng: np.random.Generator) -> list[slice | Ints]:
+def _similar_groups(sample: Sample, rows: Ints, rng: np.random.Generator) -> list[Ints]:
     """Group the cells anew, and return the groups that are much the same as some rows."""
     shuffled = rng.permutation(len(sample.cells))
     order, groups = nested_groups(sample.positions[shuffled])
-    similar: list[slice | Ints] = []
+    similar: list[Ints] = []
     for group in groups:
         members = np.sort(shuffled[order[group]])
         n_shared = np.count_nonzero(np.isin(members, rows))

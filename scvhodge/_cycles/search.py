@@ -7,7 +7,7 @@ import numpy as np
 
 from scvhodge._cycles import gene_search
 from scvhodge._cycles.clock import Clock
-from scvhodge._cycles.embedding_search import PASSES_THROUGH, WITHIN_NOISE, Cycle
+from scvhodge._cycles.embedding_search import WITHIN_NOISE, Cycle
 from scvhodge._cycles.gene_search import GeneCycle
 from scvhodge._cycles.groups import MIN_CELLS
 from scvhodge._cycles.phase import cycle_phase, from_crowd
@@ -86,7 +86,7 @@ def in_genes(
 
 def _from_plane(tested: GeneCycle, cells: Ints, places: Complexes) -> Found:
     circulation = float(np.pi * tested.plane.areas.sum())
-    pvalue = 1.0 if tested.failed == PASSES_THROUGH else tested.pvalue
+    pvalue = tested.pvalue if tested.failed in ("", WITHIN_NOISE) else 1.0
     return Found(cells, places, circulation, tested.support, pvalue, tested.failed, "genes")
 
 
