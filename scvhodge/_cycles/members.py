@@ -20,7 +20,7 @@ _AXES = 4
 _LANDMARKS = 600
 #: Swing and lead show only among cells of many phases, so they are measured on this share of the
 #: cycle's cells. They need little, since nearly all of a cycling population may be in G1.
-_SHARE_NEAR, _LEAST_SWING = 0.3, 0.1
+_SHARE_NEAR, _LEAST_SWING = 0.6, 0.05
 #: Amplitude is measured on so few cells that it draws a sharp border. On the scale of square
 #: roots, half of it takes the genes this far from rest.
 _NEAREST, _LEAST_AMPLITUDE = 30, 0.65

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.groups import leading_axes, nested_groups
+from scvhodge._cycles.groups import MIN_CELLS, leading_axes, nested_groups
 from scvhodge._flow.transforms import roots
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
@@ -114,10 +114,10 @@ def _is_average_of(average: Floats, own: Floats) -> bool:
 
 
 def read_sample(kinetics: Kinetics, cells: Ints, rng: np.random.Generator) -> Sample | None:
-    """Read some cells, given in a random order. Return None if too few genes can be tested."""
+    """Read some cells, given in a random order. Return None if cells or genes are too few."""
     spliced, leader = kinetics.counts or (kinetics.spliced, kinetics.leader)
     genes, use_roots = _choose_genes(kinetics.spliced, leader, np.sort(cells[:_PROBE]))
-    if not len(genes):
+    if not len(genes) or len(cells) < MIN_CELLS // 2:
         return None
     averages, average_scale = _scaled(_read(kinetics.spliced, cells, genes), genes, use_roots)
     start = rng.standard_normal((len(cells), _AXES), dtype=np.float32)

@@ -7,6 +7,7 @@ import numpy as np
 
 from scvhodge._cycles import periodic, search
 from scvhodge._cycles.embedding_search import Cycle, find_candidates
+from scvhodge._cycles.groups import MIN_CELLS
 from scvhodge._cycles.periodic import Waves, gene_waves
 from scvhodge._cycles.sample import MIN_GENES, Sample, read_sample, sample_size, sharpest
 from scvhodge._cycles.search import Found
@@ -91,7 +92,8 @@ def _with_genes(
     sample = genes.sample(rng)
     if sample is None or genes.kinetics is None:
         lack = (
-            f"The search in genes needs at least {MIN_GENES} that vary, in the expression and in "
+            f"The search in genes needs {MIN_CELLS // 2} cells, and {MIN_GENES} genes that vary in "
+            "the expression and in "
             "`Mu` or the velocity layer."
         )
         if insists:
