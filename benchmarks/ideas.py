@@ -1,12 +1,15 @@
 """Draw the pictures that explain the ideas: `python -m benchmarks.ideas`."""
 
+from unittest import mock
+
 import numpy as np
 from matplotlib import pyplot as plt
 
 import scvhodge as svh
-from benchmarks.common import real, run, write_figure
+from benchmarks.common import DOCS, real, run, write_figure
 from groundtruth import charts, surfaces
 from groundtruth.gallery import radius, turn
+from groundtruth.pages import run_python
 from scvhodge import dec
 
 _INNER = 0.35
@@ -80,13 +83,55 @@ def distortion():
     write_figure("idea_distortion")
 
 
+def _portrait(ax, spliced, unspliced, title):
+    """Draw one gene's cells, and the lines of three estimates of γ."""
+    ax.scatter(spliced, unspliced, s=14, color=_GRADIENT, zorder=3)
+    for slope, label in [(1.3, "γ too high"), (1, "true γ"), (0.7, "γ too low")]:
+        ax.plot([0, 1.9], [0, 1.9 * slope], color="grey", ls="-" if slope == 1 else "--", lw=1)
+        ax.text(1.95, 1.9 * slope, label, color="dimgrey", va="center")
+    ax.set(title=title, xlabel="Spliced, s", ylabel="Unspliced, u", xlim=(0, 2.7), ylim=(0, 2.7))
+
+
+def lead():
+    """Draw a periodic gene in time, its loop, and the same gene in cells at rest."""
+    time, lag = np.linspace(0, 2 * np.pi, 49), 0.6
+    unspliced = 1 - 0.85 * np.cos(time)
+    spliced = 1 - 0.85 * np.cos(lag) * np.cos(time - lag)  # It solves ds/dt = (u - s) / tan(lag).
+    axes = plt.subplots(1, 3, figsize=(10, 3.2), layout="constrained")[1]
+    course, moving, resting = axes
+    arrow = {"arrowstyle": "-|>", "color": "black", "shrinkA": 0, "shrinkB": 0}
+
+    course.plot(time, unspliced, color=_ROTATION, label="Unspliced, u")
+    course.plot(time, spliced, color=_GRADIENT, label="Spliced, s")
+    course.annotate("", (np.pi + lag, 1.95), (np.pi, 1.95), arrowprops=arrow)
+    course.text(np.pi + lag / 2, 2.05, "lead", ha="center")
+    course.set(title="Unspliced RNA runs ahead", xlabel="Time", ylim=(0, 2.3))
+    course.legend(loc="lower center", frameon=False)
+
+    _portrait(moving, spliced, unspliced, "Moving: a loop, whatever γ is")
+    moving.fill(spliced, unspliced, color=_ROTATION, alpha=0.25, linewidth=0)
+    outside = 1 + 1.25 * (np.column_stack([spliced, unspliced]) - 1)
+    for start in (12, 36):
+        moving.annotate("", outside[start + 4], outside[start], arrowprops=arrow)
+    _portrait(resting, spliced[::2], spliced[::2], "At rest: no area, whatever γ is")
+    for ax in axes:
+        ax.set(xticks=[], yticks=[])
+        ax.spines[["top", "right"]].set_visible(False)
+    write_figure("idea_lead")
+
+
 def pancreas():
-    """Draw the README's figure."""
-    adata = real("pancreas_models")
-    svh.tl.decompose(adata, space="expression", vkey="stochastic", layers=False)
+    """Run the README's example on the local counts, and draw its figures."""
+    counts = real("pancreas_counts")
+    with mock.patch("scvelo.datasets.pancreas", return_value=counts):
+        adata = run_python(DOCS.parent / "README.md")["adata"]
     svh.pl.decomposition(adata, color="clusters", show=False)
     write_figure("pancreas", 130)
+    left, right = plt.subplots(1, 2, figsize=(12, 3.8), layout="constrained")[1]
+    svh.pl.cycles(adata, ax=left)
+    svh.pl.endpoints(adata, ax=right)
+    write_figure("pancreas_findings", 130)
 
 
 if __name__ == "__main__":
-    run({f.__name__: f for f in (components, distortion, pancreas)})
+    run({f.__name__: f for f in (components, distortion, lead, pancreas)})
