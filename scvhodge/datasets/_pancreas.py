@@ -14,9 +14,10 @@ def pancreas(path: str | PathLike[str] | None = None) -> AnnData:
     """Load pancreatic endocrinogenesis (Bastidas-Ponce et al., 2019), ready to decompose.
 
     If the data has no embedded velocity yet, scanpy and scVelo compute one from the counts, in
-    deterministic mode on up to 2,000 variable genes. It uses ``min_r2=0.3`` and
-    ``sqrt_transform=True``, with which :func:`scvhodge.tl.cycles` confirms the ductal cycle in the
-    embedding's space. With that mode's defaults, or in expression space, it does not.
+    deterministic mode on up to 2,000 variable genes. Two settings are not scVelo's defaults:
+    ``min_r2=0.3`` and ``sqrt_transform=True`` were picked so that the arrows on the UMAP close the
+    ductal cycle. :func:`scvhodge.tl.cycles` needs neither, since it finds that cycle in the genes.
+    The first tutorial prepares the same cells with the defaults.
 
     Parameters
     ----------
