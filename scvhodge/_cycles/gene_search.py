@@ -17,7 +17,7 @@ from scvhodge._cycles.embedding_search import (
     WITHIN_NOISE,
 )
 from scvhodge._cycles.gene_support import Closure
-from scvhodge._cycles.groups import MIN_CELLS, nested_groups
+from scvhodge._cycles.groups import MIN_CELLS
 from scvhodge._cycles.portraits import AXES, Plane, group_portraits, plane_of
 from scvhodge._cycles.sample import Sample
 from scvhodge._matrices.blocks import in_threads
@@ -41,8 +41,8 @@ _HARMONICS = 4
 #: The cosine between the genes' areas in two planes, above which they are the same genes. Fitted:
 #: stretches of simulated bends have 0.56 or more, and the ductal cycle at most 0.35.
 _SAME_GENES = 0.5
-#: Two groups are much the same if this share of the cells in either is in both.
-_SAME_GROUP = 0.4
+#: The share of a group's cells that a second look keeps.
+_CORE = 0.85
 #: Genes need only this p-value to bear out a cycle that was found without them.
 _BORNE_OUT = 0.05
 
@@ -66,10 +66,12 @@ def search_genes(sample: Sample, rng: np.random.Generator) -> list[GeneCycle]:
     """Return the cycles, the best first, and then the nearest misses."""
     n_tested = sum(group.stop - group.start for group in sample.groups)
     tested = _test_groups(sample, sample.groups, n_tested, [], rng)
-    if nearest := _nearest(tested):
-        # Where a group ends is partly chance, so the best miss gets a second look.
-        others = _similar_groups(sample, nearest[0].plane.portraits.rows, rng)
-        tested = _test_groups(sample, others, 2 * n_tested, tested, rng)
+    # A few outlying cells can turn a group's axes, so the best misses get a second look.
+    misses = [miss for miss in tested if miss.failed and miss.pvalue <= _NEAR_MISS]
+    misses = [miss for miss in misses if not any(_repeats(miss.plane, cycle) for cycle in tested)]
+    best = sorted(misses, key=lambda miss: -miss.plane.strength)[:_CANDIDATES]
+    cores = [_core(sample, miss.plane.portraits.rows) for miss in best]
+    tested = _test_groups(sample, cores, 2 * n_tested, tested, rng)
     return [cycle for cycle in tested if not cycle.failed] + _nearest(tested)
 
 
@@ -83,14 +85,14 @@ def _test_groups(
     """Return the planes that were tested `earlier`, and those of the groups that are new."""
     found = in_threads(lambda group: group_portraits(sample, group).planes(), groups, "Groups")
     planes = [plane for of_group in found for plane in of_group]
-    planes = [plane for plane in planes if _chance(sample, plane, n_tested) <= _NEAR_MISS]
-    planes = [plane for plane in planes if _is_round(plane)]
+    planes = [plane for plane in planes if _is_promising(sample, plane, n_tested)]
     tested = list(earlier)
     # The plane that first confirms a cycle sets its clock, and should show the cycle alone.
     for plane in sorted(planes, key=lambda plane: -plane.strength * support.weakest_half(plane)):
         if any(_repeats(plane, known) or _lies_on_bend(plane, known) for known in tested):
             continue
-        new = _test(sample, plane, n_tested, rng)
+        taken = [gene for known in tested if known.clock for gene in known.clock.genes]
+        new = _test(sample, plane, n_tested, rng, taken)
         if not new.failed:
             clock, places = set_clock(sample, plane, new.closure.areas, rng)
             is_enough = np.count_nonzero(np.isfinite(places)) >= MIN_CELLS // 2
@@ -100,32 +102,41 @@ def _test_groups(
     return tested
 
 
-def _chance(sample: Sample, plane: Plane, n_tested: int) -> float:
+def _strength_over_genes(sample: Sample, plane: Plane) -> float:
+    """Return a plane's strength, less what the noise that genes share adds to it."""
+    n_cells = len(plane.portraits.rows)
+    return plane.strength / (_SHARED_IN_COUNTS if sample.has_counts else 1 + _NEIGHBOURS / n_cells)
+
+
+def _chance(strength: float, plane: Plane, n_tested: int) -> float:
     """Return the chance that noise gives some plane of some group as much strength.
 
     The planes among d axes have 2d - 4 degrees of freedom, and the strength has one more. The
     groups, which hold `n_tested` cells between them, share Bonferroni's bound by their size.
     """
-    n_cells = len(plane.portraits.rows)
-    shared_noise = _SHARED_IN_COUNTS if sample.has_counts else 1 + _NEIGHBOURS / n_cells
-    alone = special.chdtrc(2 * AXES - 3, (max(plane.strength, 0) / shared_noise) ** 2)
-    return min(float(alone * n_tested / n_cells), 1.0)
+    alone = special.chdtrc(2 * AXES - 3, max(strength, 0) ** 2)
+    return min(float(alone * n_tested / len(plane.portraits.rows)), 1.0)
 
 
-def _is_round(plane: Plane) -> bool:
+def _is_promising(sample: Sample, plane: Plane, n_tested: int) -> bool:
     """Tell quickly whether a plane is near enough to a cycle for the slower tests."""
+    if _chance(_strength_over_genes(sample, plane), plane, n_tested) > _NEAR_MISS:
+        return False
     return bool(special.ndtr(-support.weakest_direction(plane.waves, plane.areas)) <= _NEAR_MISS)
 
 
-def _test(sample: Sample, plane: Plane, n_tested: int, rng: np.random.Generator) -> GeneCycle:
+def _test(
+    sample: Sample, plane: Plane, n_tested: int, rng: np.random.Generator, taken: Sequence[int] = ()
+) -> GeneCycle:
     """Test a plane. It must not be noise, shear or a bend, so its worst p-value counts."""
     least = support.weakest_direction(plane.waves, plane.areas)
-    closure = support.closure(plane, sample.positions, rng)
+    closure = support.closure(plane, sample.positions, rng, taken)
     if closure.share < MIN_CLOSED / 2:
         return GeneCycle(plane, least, 1.0, PASSES_THROUGH, closure)
     on_closed_paths = support.weakest_direction(plane.waves, closure.areas)
     least = min(least, on_closed_paths, support.weakest_half(plane))
-    pvalue = max(_chance(sample, plane, n_tested), float(special.ndtr(-least)))
+    strength = min(_strength_over_genes(sample, plane), support.strength_over_cells(plane))
+    pvalue = max(_chance(strength, plane, n_tested), float(special.ndtr(-least)))
     failed = "" if pvalue <= MAX_PVALUE else WITHIN_NOISE
     failed = PASSES_THROUGH if closure.share < MIN_CLOSED else failed
     return GeneCycle(plane, least, pvalue, failed, closure)
@@ -178,17 +189,11 @@ def _nearest(tested: list[GeneCycle]) -> list[GeneCycle]:
     return nearest[:_CANDIDATES]
 
 
-def _similar_groups(sample: Sample, rows: Ints, rng: np.random.Generator) -> list[Ints]:
-    """Group the cells anew, and return the groups that are much the same as some rows."""
-    shuffled = rng.permutation(len(sample.cells))
-    order, groups = nested_groups(sample.positions[shuffled])
-    similar: list[Ints] = []
-    for group in groups:
-        members = np.sort(shuffled[order[group]])
-        n_shared = np.count_nonzero(np.isin(members, rows))
-        if n_shared >= _SAME_GROUP * (len(members) + len(rows) - n_shared):
-            similar.append(members)
-    return similar
+def _core(sample: Sample, rows: Ints) -> Ints:
+    """Return a group without its most outlying cells."""
+    positions = sample.positions[rows]
+    distances = np.linalg.norm(positions - np.median(positions, axis=0), axis=1)
+    return np.asarray(rows[distances <= np.quantile(distances, _CORE)])
 
 
 def bears_out(sample: Sample, rows: Ints, psi: Complexes, rng: np.random.Generator) -> bool:

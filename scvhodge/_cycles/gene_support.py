@@ -1,5 +1,6 @@
 """The evidence that genes go round in a plane, and do not merely bend or shear."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,8 @@ _DIRECTIONS = 12
 _GRAPH_CELLS, _NEIGHBOURS = 500, 10
 #: A larger group is dealt at random into up to this many graphs.
 _GRAPHS = 4
+#: The similar cells of a block. The smallest group has a dozen such blocks.
+_BLOCK = 10
 #: No gene counts for more than the gene at this rank, so that a few cannot carry a test, and a
 #: few that dwarf the others cannot spoil it.
 _CAPPED_GENES = 10
@@ -66,16 +69,35 @@ def weakest_half(plane: Plane, *, capped: bool = True) -> float:
     return float(agreement(_capped(areas) if capped else areas).min())
 
 
-def closure(plane: Plane, positions: Floats, rng: np.random.Generator) -> Closure:
+def strength_over_cells(plane: Plane) -> float:
+    """Return the genes' area in standard errors, with the cells as the replicates.
+
+    Genes may share their noise, and then agree by chance. Neighbours may too, so blocks of them
+    are tried as well, and the larger error counts.
+    """
+    psi, scores = plane.psi, plane.portraits.scores
+    leads = plane.portraits.leads_of_cells(plane.waves)
+    scatter = leads - scores @ (scores.T @ leads) / len(psi)
+    of_cells = (scatter * psi.conj()).imag
+    of_blocks = np.bincount(np.arange(len(psi)) // _BLOCK, of_cells)
+    error = max(np.linalg.norm(of_cells), np.linalg.norm(of_blocks))
+    return float(safe_divide((leads * psi.conj()).imag.sum(), error))
+
+
+def closure(
+    plane: Plane, positions: Floats, rng: np.random.Generator, taken: Sequence[int] = ()
+) -> Closure:
     """Decompose the turning of cells in a plane, on their neighbour graph in all of `positions`.
 
     A bend has area too, but its cells never get back to where they were. Its turning is then the
-    gradient of their progress, and nothing is left.
+    gradient of their progress, and nothing is left. The genes `taken` by a known cycle do not
+    count, since a plane that mixes that cycle with a bend would close by them.
     """
     rows = plane.portraits.rows
     parts = np.array_split(rng.permutation(len(rows)), -(-len(rows) // _GRAPH_CELLS))[:_GRAPHS]
     sums = [_decomposed(plane, places, positions[rows[places]]) for places in parts]
     energies, areas = (np.sum(terms, axis=0) for terms in zip(*sums, strict=True))
+    areas[:, list(taken)] = 0
     # Noise closes any path, but has no area. So both the paths and the genes' area must close.
     share = min(safe_divide(*energies), safe_divide(*areas.sum(axis=1)))
     return Closure(float(share), areas[0])

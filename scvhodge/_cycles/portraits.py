@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.curve import as_columns
+from scvhodge._cycles.curve import as_columns, as_complex
 from scvhodge._cycles.groups import leading_axes, whitened
 from scvhodge._cycles.sample import Sample
 from scvhodge._types import Complexes, Floats, Ints
@@ -81,6 +81,14 @@ class Portraits:
         )
         leads = (u - self._ratio[:, None] * s) * self._units[:, None]
         return np.asarray(leads - np.outer(self._sensitivity, self._shared[places] @ weights))
+
+    def leads_of_cells(self, weights: Complexes) -> Complexes:
+        """Sum the genes' leads in each cell under some weights, about the group's mean."""
+        of_leader = as_columns(weights * self._units).astype(np.float32)
+        of_spliced = of_leader * self._ratio[:, None].astype(np.float32)
+        sums = as_complex(self._leader @ of_leader - self._spliced @ of_spliced)
+        sums = sums - self._shared * (self._sensitivity @ weights)
+        return np.asarray(sums - sums.mean())
 
     def planes(self) -> list["Plane"]:
         """Return the planes of the strongest curl, in which the angle rises with time."""
