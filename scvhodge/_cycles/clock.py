@@ -25,6 +25,8 @@ _FEWEST_GENES, _MOST_GENES = 10, 60
 _ROUNDS = 2
 #: What steadies the genes' covariance, as a share of their variance.
 _RIDGE = 0.3
+#: The same for the map to the plane. With less, the errors of different genes oppose each other.
+_PLANE_RIDGE = 0.5
 #: How often the cells and the genes are chosen, each with the other's help.
 _CHOICES = 2
 #: Fewer cells than this are too few to learn from, so the group that was tested stays in use.
@@ -42,8 +44,9 @@ class Dial:
             self.curve = Curve(angle, standard, 1, _RIDGE, crowding=True)
             angle = self.curve.place(standard)
         circle = np.column_stack([np.cos(angle), np.sin(angle)])
+        covariance = standard.T @ standard / len(standard) + _PLANE_RIDGE * np.eye(len(self._mean))
         #: Standardized values times these give a cell's place, about the cells' mean.
-        self.weights: Complexes = as_complex(least_squares(standard, circle))
+        self.weights = as_complex(np.linalg.solve(covariance, standard.T @ circle / len(standard)))
         self._centre = np.exp(1j * angle).mean()
 
     def standardized(self, values: Floats) -> Floats:

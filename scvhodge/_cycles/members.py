@@ -20,7 +20,9 @@ _AXES = 4
 _LANDMARKS = 600
 #: Swing and lead show only among cells of many phases, so they are measured on this share of the
 #: cycle's cells. They need little, since nearly all of a cycling population may be in G1.
-_SHARE_NEAR, _LEAST_SWING = 0.6, 0.05
+_SHARE_NEAR, _LEAST_SWING = 0.5, 0.12
+#: No more than this share of all cells, or those that rest would count cycling ones as their like.
+_MOST_NEAR = 0.15
 #: Amplitude is measured on so few cells that it draws a sharp border. On the scale of square
 #: roots, half of it takes the genes this far from rest.
 _NEAREST, _LEAST_AMPLITUDE = 30, 0.65
@@ -51,7 +53,7 @@ def find_members(
     """Learn from a cycle that is known to hold most of the `rows`.
 
     `measured` is the sample's spliced RNA of its `genes` and then their leader, standardized, and
-    `expected` is what the cycle would give at each cell's phase. `weights` turn either into places.
+    `expected` is what the cycle would give at each cell's phase. `weights` turn those into places.
     """
     axes = sample.axes.copy()
     axes[genes] = 0
@@ -60,7 +62,7 @@ def find_members(
     places = others @ turn
     landmarks = places[rng.permutation(len(places))[:_LANDMARKS]]
     nearest = _nearest(places, landmarks)
-    n_near = max(int(_SHARE_NEAR * len(rows)), _NEAREST)
+    n_near = max(int(min(_SHARE_NEAR * len(rows), _MOST_NEAR * len(places))), _NEAREST)
     near = np.argpartition(squared_distances(landmarks, places), [_NEAREST - 1, n_near - 1])
 
     cycles = np.ones(len(landmarks), dtype=bool)
@@ -101,7 +103,9 @@ def _swing(values: Floats, weights: Complexes, near: Ints) -> Floats:
 def _lead(values: Floats, weights: Complexes, near: Ints) -> Floats:
     """Return the area by which the leader runs ahead of spliced RNA, in each row of cells."""
     of_spliced = weights[: len(weights) // 2]
-    behind, ahead = (_about_mean(part @ of_spliced, near) for part in np.hsplit(values, 2))
+    spliced, leader = np.hsplit(values - values.mean(axis=0), 2)
+    ratio = safe_divide((spliced * leader).sum(axis=0), (spliced**2).sum(axis=0))
+    behind, ahead = (_about_mean(x @ of_spliced, near) for x in (spliced, leader - ratio * spliced))
     return np.asarray((ahead * behind.conj()).imag.sum(axis=1))
 
 
