@@ -63,12 +63,15 @@ def gene_waves(
     circle -= others @ least_squares(others, circle)
     explained, wave = _fit(circle, values)
 
-    lead = np.full(len(wave), np.nan)
+    is_periodic, lead = _is_periodic(explained, len(cells), averaged), np.full(len(wave), np.nan)
     if leader is not None:
-        ahead = wave * _fit(circle, centred(blocks.read_cells(leader, cells)))[1].conj()
+        # A gene whose RNA lasts long has a faint wave, but a clear one in its leader.
+        of_leader, leading_wave = _fit(circle, centred(blocks.read_cells(leader, cells)))
+        ahead = wave * leading_wave.conj()
         lead = np.where(ahead == 0, np.nan, np.angle(ahead))
+        is_periodic |= _is_periodic(of_leader, len(cells), averaged) & (lead > 0)
     peak = np.where(wave == 0, np.nan, wrap(np.angle(wave)))
-    return Waves(explained, _is_periodic(explained, len(cells), averaged), peak, lead)
+    return Waves(explained, is_periodic, peak, lead)
 
 
 def _fit(circle: Floats, values: Floats) -> tuple[Floats, Complexes]:
