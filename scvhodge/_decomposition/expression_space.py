@@ -106,7 +106,8 @@ def _warn_of_picture(overlap: Floats, captured: float, n_dims: int, *, has_batch
             f"The embedding folds distinct states on top of each other for {folded:.0%} of the "
             "cells. Those places were weighed down, and the result is unreliable there; "
             f"`scvhodge.pl.distortion` shows this overlap. {remedy}, as `basis`, or decompose "
-            f"one lineage at a time with `mask_obs`. {batches}"
+            f"one lineage at a time with `mask_obs`. {batches} So does a cycle that is drawn flat, "
+            "which `scvhodge.tl.cycles` finds regardless."
         )
     if captured < _LEAST_CAPTURED:
         warn(
