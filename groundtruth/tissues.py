@@ -112,13 +112,14 @@ def small_cycle(seed, n_cycling=250):
 def two_cycles(seed, *, same_cells):
     """Return counts in which two sets of genes cycle apart, in the same cells or in others."""
     first = generator().tissue(seed, cycling_until=2 if same_cells else 0.35)
-    second = generator().tissue(seed + 1, cycling_until=2)
-    second = second[:, second.var["kind"] == "cycle"].copy()
+    other = generator().tissue(seed + 1, cycling_until=2, depth=4)
+    second = other[:, other.var["kind"] == "cycle"].copy()
     is_on = same_cells | (first.obs["time"].to_numpy() > 0.65)
     rng = np.random.default_rng(seed)
-    for name in ("spliced", "unspliced"):
-        counts = second.layers[name].astype(int)
-        second.layers[name] = rng.binomial(counts, np.where(is_on, 1, 0.05)[:, None]).astype("f4")
+    for name in ("spliced", "unspliced"):  # Thinned to the size of each cell of the first.
+        chance = first.layers[name].sum(axis=1) / other.layers[name].sum(axis=1)
+        chance = (chance * np.where(is_on, 1, 0.05)).clip(max=1)[:, None]
+        second.layers[name] = rng.binomial(second.layers[name].astype(int), chance).astype("f4")
     second.var["kind"] = "second"
     both = anndata.concat([first, second], axis=1, index_unique="-", merge="first")
     both.obs["second_phase"] = np.where(is_on, second.obs["phase"], np.nan)

@@ -17,6 +17,13 @@ def rotation_may_dominate():
         yield
 
 
+def decompose_folded(adata, **options):
+    """Decompose in expression space, where a cycle that is drawn flat counts as a fold."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The embedding folds", svh.HodgeWarning)
+        return decompose(adata, space="expression", layers=False, **options)
+
+
 def decompose(adata, **options):
     with rotation_may_dominate():
         svh.tl.decompose(adata, **options)

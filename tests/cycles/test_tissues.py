@@ -1,0 +1,99 @@
+"""Cycles in real cells, and in simulated tissues from counts through scVelo."""
+
+import warnings
+
+import anndata
+import numpy as np
+import pytest
+
+import scvhodge as svh
+from groundtruth import tissues
+from groundtruth.scores import agreement, lineage_change, periodic_left
+from scvhodge._cycles.stored import cycle_places
+from scvhodge._results.result import Result
+
+
+@pytest.fixture
+def tissue(data):
+    if tissues.generator_path() is None:
+        pytest.skip("tissue.py is not beside the real data")
+    return tissues.generator().tissue
+
+
+def cycles_of(adata, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", svh.HodgeWarning)  # A PCA folds the cells.
+        svh.tl.decompose(adata, space="expression", layers=False, **options)
+    svh.tl.cycles(adata)
+    return svh.get.cycles(adata)
+
+
+def test_a_tissues_cycle_is_found_and_removed(tissue):
+    adata = tissues.through_scvelo(tissue(40), "pca")
+    assert len(cycles_of(adata)) == 1
+    truth, ours = adata.obs["phase"].notna(), adata.obs["hodge_cycle"].notna()
+    assert min(truth[ours].mean(), ours[truth].mean()) > 0.9
+    assert agreement(adata.obs["hodge_phase"], adata.obs["phase"]) > 0.88
+    svh.tl.remove_cycles(adata)
+    velocities = adata.layers["velocity"], adata.layers["hodge_uncycled"]
+    assert periodic_left(adata, *velocities) < 0.2
+    assert lineage_change(adata, *velocities) < 0.02
+
+
+def test_a_small_cycle_is_found_beside_a_lineage(tissue):
+    adata = tissues.through_scvelo(tissues.small_cycle(115), "pca")
+    assert cycles_of(adata)["n_cells"].item() == pytest.approx(250, rel=0.1)
+
+
+@pytest.mark.parametrize("same_cells", [True, False])
+def test_two_cycles_are_both_found_and_removed(tissue, same_cells):
+    adata = tissues.through_scvelo(tissues.two_cycles(3, same_cells=same_cells), "pca")
+    assert len(cycles_of(adata)) == 2
+    scores = []
+    for number in range(2):
+        cells, places = cycle_places(Result(adata, "hodge"), number)
+        phase = np.full(adata.n_obs, np.nan)
+        phase[cells] = np.angle(places)
+        scores.append([agreement(phase, adata.obs[name]) for name in ("phase", "second_phase")])
+    assert np.max(scores, axis=0).min() > 0.85
+    svh.tl.remove_cycles(adata)
+    changed = (adata.layers["hodge_uncycled"] != adata.layers["velocity"]).any(axis=0)
+    assert changed[adata.var["kind"].isin(["cycle", "second"])].mean() > 0.9
+
+
+@pytest.mark.parametrize("settings", [{"rejoin": True}, {"moving": False}])
+def test_a_tissue_without_a_cycle_has_none(tissue, settings):
+    assert cycles_of(tissues.through_scvelo(tissue(41, n_cycle=0, **settings), "pca")).empty
+
+
+def test_a_stretch_of_a_bend_is_no_cycle(tissue):
+    adata = tissues.through_scvelo(tissues.bent_lineage(211), "pca")
+    del adata.layers["spliced"], adata.layers["unspliced"]
+    assert cycles_of(adata).empty
+
+
+def test_neurons_at_rest_have_no_cycle(tissue, data):
+    neurons = anndata.read_h5ad(data / "neurons_at_rest.h5ad")
+    assert cycles_of(tissues.through_scvelo(neurons, "pca")).empty
+
+
+@pytest.mark.parametrize(("vkey", "basis"), [("deterministic", "umap"), ("dynamical", "tsne")])
+def test_the_ductal_cycle_is_found_with_scvelos_defaults(data, vkey, basis):
+    adata = anndata.read_h5ad(data / "pancreas_models.h5ad")
+    assert cycles_of(adata, vkey=vkey, basis=basis)["cell_cycle_order"].tolist() == [True]
+    members = adata.obs.dropna(subset="hodge_cycle")
+    assert members["clusters"].isin(["Ductal", "Ngn3 low EP"]).mean() > 0.85
+
+
+def test_the_ductal_phase_from_counts_follows_the_markers(tissue, data):
+    adata = tissues.through_scvelo(anndata.read_h5ad(data / "pancreas_counts.h5ad"))
+    assert len(cycles_of(adata)) == 1
+    members = adata.obs.dropna(subset="hodge_cycle")
+    markers = np.arctan2(members["G2M_score"] - 0.25, members["S_score"] - 0.2)
+    assert agreement(members["hodge_phase"], markers) > 0.85
+
+
+@pytest.mark.parametrize("basis", ["umap", "tsne", "pca"])
+def test_u2os_has_one_cycle_and_its_harmonic_is_no_second(data, basis):
+    adata = anndata.read_h5ad(data / "u2os_merfish.h5ad")
+    assert cycles_of(adata, basis=basis)["n_cells"].tolist() == [adata.obs["hodge_in_domain"].sum()]
