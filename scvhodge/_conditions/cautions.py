@@ -35,6 +35,13 @@ UNEQUAL_SCALES = Caution(
     "different units, and the test of speed may only show that. Run `scvhodge.tl.decompose` with "
     '`space="expression"`, where the samples are put in one unit, and compare again.',
 )
+CYCLES_ON_SCALES = Caution(
+    "cycles were found across unequal scales, so decompose with batch_key",
+    "The conditions were normalized to different totals, and the cycles were found across those "
+    "scales. Cells of one condition may be missed or given wrong phases, which imitates a "
+    "difference. Run `scvhodge.tl.decompose` with the samples' column as `batch_key`, and then "
+    "find the cycles and compare again.",
+)
 UNEQUAL_UNSPLICED = Caution(
     "the share of unspliced RNA, which sets a velocity's unit, differs",
     "The conditions differ in their share of unspliced RNA. A steady-state velocity has the unit "

@@ -85,6 +85,15 @@ class Comparability:
         return []
 
     @cached_property
+    def cycle_cautions(self) -> list[Caution]:
+        """A caution if the search for cycles saw the conditions on different scales."""
+        result, kinetics = self._result, self._result.kinetics
+        if kinetics is None:
+            return []
+        scales = self._scales(result.without_batches(kinetics.spliced))
+        return [cautions.CYCLES_ON_SCALES] if self._differ(scales, _OTHER_SCALE) else []
+
+    @cached_property
     def batch_cautions(self) -> list[Caution]:
         """A caution if the decomposition's batches could stand in for the conditions."""
         batches, design = self._result.batches, self._design

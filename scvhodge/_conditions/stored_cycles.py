@@ -19,6 +19,7 @@ from scvhodge._inputs.expression import expression_name
 from scvhodge._inputs.fingerprint import checksum
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
+from scvhodge._report import warn
 from scvhodge._results.result import Result
 from scvhodge._results.writing import from_table, to_table
 from scvhodge._types import Floats, Ints
@@ -39,8 +40,11 @@ def compare_cycles(
     """Test the stored cycles, and return what `tl.compare` stores of them."""
     codes, phase = phases(result)
     groups, tests, values = design.groups, [], []
-    of_cycling: _Notes = [*checks.batch_cautions, *checks.depth_cautions]
-    for number in range(len(result.table("cycles"))):
+    of_cycling: _Notes = [*checks.cycle_cautions, *checks.batch_cautions, *checks.depth_cautions]
+    if n_cycles := len(result.table("cycles")):
+        for caution in checks.cycle_cautions:
+            warn(caution.message)
+    for number in range(n_cycles):
         is_cycling = codes[design.cells] == number
         cycling = np.bincount(design.group, is_cycling) / np.bincount(design.group)
         measure, of_speed = _speedometer(result, checks, cycle_genes(result, number), phase)
@@ -94,7 +98,7 @@ def _speedometer(
 ) -> tuple[Callable[[Ints], Swings | None], _Notes]:
     """Choose the best source for a cycle's speed. Return what measures some cells, and notes."""
     kinetics = result.kinetics
-    notes: _Notes = [*checks.batch_cautions]
+    notes: _Notes = [*checks.cycle_cautions, *checks.batch_cautions]
     if kinetics is None or not len(genes):
         points, vectors = result.points, checks.motion[1]
         notes += [_OF_ARROWS, *checks.speed_cautions, *checks.depth_cautions, *checks.size_cautions]
@@ -142,7 +146,7 @@ def _test(
     row = {"effect": np.nan, "pvalue": np.nan, "group": design.names[-1], "n_samples": 0}
     if not names:
         reason = "no test, since too few cells go round the cycle in a condition"
-        return row | {"reference": design.names[0], "note": reason}
+        return row | {"reference": design.names[0], "note": cautions.note([reason, *notes])}
     if len(kept) < len(amounts):
         notes.append(f"only {len(kept)} of {len(amounts)} samples have enough cycling cells")
 

@@ -59,6 +59,18 @@ def test_without_counts_the_speed_says_where_it_is_from(adata, removed, note):
     assert note in speed["note"]
 
 
+@pytest.mark.filterwarnings("ignore:The conditions' expression was normalized")
+def test_cycles_of_samples_that_were_normalized_apart_need_batches(adata):
+    for name in ("spliced", "unspliced", "Ms", "Mu", "velocity"):
+        adata.layers[name][(adata.obs["condition"] == "treated").to_numpy()] *= 0.5
+    with pytest.warns(svh.HodgeWarning, match="samples' column as `batch_key`"):
+        assert all("batch_key" in note for note in compared(with_cycles(adata))["note"])
+    svh.tl.cycles(decompose(adata, layers=False, batch_key="sample"))
+    table = compared(adata)
+    assert table["effect"].tolist() == pytest.approx([0.5, 2 / 3], abs=0.06)
+    assert table["note"].tolist() == ["", ""]
+
+
 def test_a_cycle_of_arrows_alone_in_three_conditions():
     adata = planted.cycle(0, 1500)
     adata.obs["sample"] = np.arange(1500) % 9
