@@ -41,6 +41,7 @@ def conditions():
     adata = anndata.concat(samples, label="sample", index_unique="-")
     adata.obs["condition"] = names[adata.obs["sample"].cat.codes]
     svh.tl.decompose(adata, layers=False)
+    svh.tl.cycles(adata)
     svh.tl.compare(adata, "condition", sample_key="sample")
     return adata
 
