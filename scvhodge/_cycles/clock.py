@@ -40,8 +40,9 @@ class Dial:
         """Learn from cells whose phases are roughly known."""
         self._mean, self._units = values.mean(axis=0), safe_divide(1, values.std(axis=0))
         standard = self.standardized(values)
-        for _ in range(_ROUNDS):
-            self.curve = Curve(angle, standard, 1, _RIDGE, crowding=True)
+        for done in range(1, _ROUNDS + 1):
+            # Expected more than once, crowding would feed on itself.
+            self.curve = Curve(angle, standard, 1, _RIDGE, crowding=done == _ROUNDS)
             angle = self.curve.place(standard)
         circle = np.column_stack([np.cos(angle), np.sin(angle)])
         covariance = standard.T @ standard / len(standard) + _PLANE_RIDGE * np.eye(len(self._mean))

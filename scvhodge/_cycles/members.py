@@ -63,20 +63,36 @@ def find_members(
     landmarks = places[rng.permutation(len(places))[:_LANDMARKS]]
     nearest = _nearest(places, landmarks)
     n_near = max(int(min(_SHARE_NEAR * len(rows), _MOST_NEAR * len(places))), _NEAREST)
-    near = np.argpartition(squared_distances(landmarks, places), [_NEAREST - 1, n_near - 1])
+    ranks = [_NEAREST - 1, min(2 * _NEAREST, n_near) - 1, n_near - 1]
+    near = np.argpartition(squared_distances(landmarks, places), ranks)
 
-    cycles = np.ones(len(landmarks), dtype=bool)
-    for measure in (_swing, _lead):
-        sizes = measure(measured, weights, near[:, :n_near]).clip(min=0)
-        # The rows may hold resting cells too, so each counts by its own size.
-        of_rows = sizes[nearest[rows]]
-        cycles &= sizes >= _LEAST_SWING * safe_divide(of_rows @ of_rows, of_rows.sum())
-    if np.count_nonzero(resting := ~cycles[nearest]) >= _NEAREST:
+    def swings_among(n_cells: int) -> Bools:
+        swings = np.ones(len(landmarks), dtype=bool)
+        for measure in (_swing, _lead):
+            sizes = measure(measured, weights, near[:, :n_cells]).clip(min=0)
+            # The rows may hold resting cells too, so each counts by its own size.
+            of_rows = sizes[nearest[rows]]
+            swings &= sizes >= _LEAST_SWING * safe_divide(of_rows @ of_rows, of_rows.sum())
+        return swings
+
+    cycles = swings_among(n_near)
+    resting = ~cycles[nearest]
+    if np.count_nonzero(resting) < _NEAREST:  # A few resting cells hide among so many.
+        resting = ~swings_among(ranks[1] + 1)[nearest]
+        resting &= _lie_off_the_cycle(measured[resting], expected[rows])
+    if np.count_nonzero(resting) >= _NEAREST:
         rest = measured[resting].mean(axis=0)
-        cycles &= (
-            _amplitude(measured - rest, expected - rest, near[:, :_NEAREST]) > _LEAST_AMPLITUDE
-        )
+        amplitude = _amplitude(measured - rest, expected - rest, near[:, :_NEAREST])
+        cycles &= amplitude > _LEAST_AMPLITUDE
     return Members(axes @ turn, landmarks, cycles)
+
+
+def _lie_off_the_cycle(measured: Floats, cycle: Floats) -> bool:
+    """Tell whether some cells lie half the cycle's radius from it, as those in G1 do not."""
+    if not len(measured):
+        return False
+    gap = np.linalg.norm(cycle - measured.mean(axis=0), axis=1).min()
+    return bool(gap > np.sqrt(cycle.var(axis=0).sum()) / 2)
 
 
 def _nearest(places: Floats, landmarks: Floats) -> Ints:

@@ -219,3 +219,9 @@ def test_a_cycle_without_genes_has_a_plane_too(simulation):
     assert len(svh.pl.cycles(adata, plane=True, show=False)) == 1
     with pytest.raises(svh.InputError, match="Candidates have no plane"):
         svh.pl.cycles(adata, plane=True, candidates=True)
+
+
+def test_a_few_resting_cells_are_left_out_of_a_large_cycle():
+    adata = svh.datasets.simulate(2000, cycling=0, cycling_until=0.8)
+    search(adata)
+    assert_right(adata)
