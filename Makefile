@@ -45,6 +45,7 @@ wheel: $(VENV)/.base
 benchmarks: $(VENV)/.extra-dask $(VENV)/.extra-tutorials .venv-dynamo/.base
 	DYNAMO_PYTHON=.venv-dynamo/bin/python $(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.expression
+	$(BIN)/python -m benchmarks.cycles
 	$(BIN)/python -m benchmarks.plots
 	$(BIN)/python -m benchmarks.lineages
 
