@@ -6,16 +6,15 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from matplotlib import pyplot as plt
 
 import scvhodge as svh
-from benchmarks.common import real, run, write_figure, write_table
+from benchmarks.common import real, run, write_table
 from groundtruth import planted, trees
 from groundtruth.gallery import radius
 from groundtruth.scores import PROLIFERATION, agreement
 from scvhodge import _imports
 from scvhodge._cycles.embedding_search import MAX_PVALUE
-from scvhodge._cycles.stored import candidate_cells, detect_cycles
+from scvhodge._cycles.stored import detect_cycles
 from scvhodge._results.result import Result
 
 SPACES = ("embedding", "expression")
@@ -23,9 +22,9 @@ SPACES = ("embedding", "expression")
 FIRST_SEED = 3000
 
 
-def _cycles(adata, **options):
+def _cycles(adata, search="auto", **options):
     svh.tl.decompose(adata, layers=False, **options)
-    svh.tl.cycles(adata)
+    svh.tl.cycles(adata, search=search)
     return svh.get.cycles(adata)
 
 
@@ -61,7 +60,7 @@ def phase():
 
 
 def pancreas():
-    """Tabulate the pancreas's cycle, genes and stability, and draw the manual's figures."""
+    """Tabulate the pancreas's cycle, genes and stability, from its embedded arrows."""
     adata = real("pancreas")
     table = _cycles(adata)
     members = adata.obs.dropna(subset="hodge_cycle")
@@ -104,13 +103,6 @@ def pancreas():
         ]
     )
 
-    left, right = plt.subplots(
-        1, 2, figsize=(11, 3.8), width_ratios=[1.3, 1], layout="constrained"
-    )[1]
-    svh.pl.cycles(adata, ax=left)
-    svh.pl.genes(adata, ax=right)
-    write_figure("pancreas_cycle")
-
     svh.tl.decompose(adata)
     for name in ("normal_gradient", "tangential_curl", "curly_gradient"):
         ours = adata.obsm[f"hodge_{name}_umap"]
@@ -121,32 +113,6 @@ def pancreas():
         cosine = np.median((ours * theirs).sum(axis=1) / (radius(ours) * radius(theirs)))
         rows.append([f"Median cosine of the `{name}` layer, projected by scVelo", f"{cosine:.2f}"])
     write_table("pancreas", ["Pancreas", "Measured"], rows)
-
-
-def _ductal_candidate(adata):
-    """Describe the best candidate that consists mostly of ductal cells."""
-    table = svh.get.cycles(adata, candidates=True)
-    ductal = adata.obs["clusters"].isin(["Ductal", "Ngn3 low EP"])
-    codes = candidate_cells(Result(adata, "hodge"))
-    for number, row in enumerate(table.itertuples()):
-        if ductal[codes == number].mean() > 0.5:
-            evidence = f"{row.support:.1f} ({row.pvalue:.2g})" + " confirmed" * row.confirmed
-            return [number + 1, evidence, "yes" if row.cell_cycle_order else "no"]
-    return ["none", "", ""]
-
-
-def candidates():
-    """Tabulate the ductal candidate for scVelo's default settings, and count all cycles."""
-    adata, rows = real("pancreas_models"), []
-    for vkey in ("deterministic", "stochastic", "dynamical"):
-        for basis in ("umap", "tsne", "umap_b", "umap_tight", "umap_loose", "umap3d"):
-            confirmed, described = 0, []
-            for space in SPACES:
-                confirmed += len(_cycles(adata, vkey=vkey, basis=basis, space=space))
-                described += _ductal_candidate(adata)
-            rows.append([vkey, f"`{basis}`", confirmed, *described])
-    header = [name for x in SPACES for name in (f"Rank, {x}", "Support (p)", "S, then G2M")]
-    write_table("cycle_candidates", ["Model", "Basis", "Cycles", *header], rows)
 
 
 def _without_graph(seed):
@@ -165,12 +131,12 @@ def _resting_pool(seed):
 
 
 def _least_pvalue(adata, space):
-    _cycles(adata, space=space)
+    _cycles(adata, "embedding", space=space)
     return svh.get.cycles(adata, candidates=True)["pvalue"].to_numpy().min(initial=1)
 
 
 def false_cycles():
-    """Tabulate how often the least p-value is small, where nothing cycles."""
+    """Tabulate how often the embedding's least p-value is small, where nothing cycles."""
     nulls = {
         "Noise alone": (planted.noise_alone, 400),
         "Noise alone, uneven cells": (partial(planted.noise_alone, uneven=True), 400),
@@ -203,7 +169,7 @@ def false_cycles():
 
 
 def power():
-    """Tabulate how often a weak cycle is found."""
+    """Tabulate how often the embedding's search finds a weak cycle."""
     seeds, levels, rows = range(FIRST_SEED, FIRST_SEED + 50), (0.5, 1, 1.5, 2, 3), []
     for name, inner in (("Ring", 0.5), ("Disc", 0)):
         found = [
@@ -217,11 +183,11 @@ def power():
     for speed, seed in product(speeds, seeds[:20]):
         adata = svh.datasets.simulate(1500, cycle_speed=speed, depth=0.3, rng=seed)
         for space in SPACES:
-            found[space, speed].append(len(_cycles(adata, space=space)) > 0)
+            found[space, speed].append(len(_cycles(adata, "embedding", space=space)) > 0)
     rows = [[space, *(f"{np.mean(found[space, x]):.0%}" for x in speeds)] for space in SPACES]
     write_table("power_kinetic", ["`cycle_speed`", *map(str, speeds)], rows)
 
 
 if __name__ == "__main__":
     logging.getLogger("scvhodge").setLevel(logging.ERROR)  # Most runs here find no cycle.
-    run({f.__name__: f for f in (phase, pancreas, candidates, false_cycles, power)})
+    run({f.__name__: f for f in (phase, pancreas, false_cycles, power)})
