@@ -12,10 +12,9 @@ from groundtruth import tissues
 from groundtruth.gallery import turn
 from groundtruth.planted import annulus, embedded, smoothed_noise
 from scvhodge._types import Floats
-from scvhodge.datasets import simulate
 
 NAMES = ("control", "treated", "vehicle")
-_DRIFT = 0.7  # It gives a unit disc's vortex about half of the energy.
+DRIFT = 0.7  # It gives a unit disc's vortex about half of the energy.
 VARIATION = 0.1  # Of the logarithms of a sample's vortex and of its drift.
 
 
@@ -67,14 +66,14 @@ class Experiment:
             points = points[points[:, 0] >= self.edge]
         spin, drift = np.exp(VARIATION * rng.normal(size=2))
         rotation, speed = (self.rotation, self.speed) if treated else (1, 1)
-        flow = speed * (factor * spin * rotation * turn(points) + [_DRIFT * drift, 0])
+        flow = speed * (factor * spin * rotation * turn(points) + [DRIFT * drift, 0])
         return points, flow + self.noise * smoothed_noise(rng, points, 10)
 
     def rotation_share(self, condition: str) -> float:
         """Return the rotation's share in a condition's mean flow, over the whole disc or ring."""
         spin = self.rotation if condition == "treated" else 1
         vortex = spin**2 * (1 + self.hole**2) / 2  # The mean of the squared radius, times ω².
-        return vortex / (vortex + _DRIFT**2)
+        return vortex / (vortex + DRIFT**2)
 
 
 def conditions(
@@ -87,34 +86,6 @@ def conditions(
 def pairs(n: int = 8, **options: float) -> Experiment:
     """Describe donors with one sample in each condition, whose vortices span a factor of seven."""
     return Experiment([(1, 1)] * n, **{"spread": 0.5, "cells": 300, **options})
-
-
-def thinned_labels(adata: AnnData, seed: int, samples: int = 4) -> pd.DataFrame:
-    """Deal real cells into two conditions that have one flow, but occupy the embedding unevenly.
-
-    A cell's chance to be treated rises from 5% to 50% along a random direction.
-    """
-    rng = np.random.default_rng(seed)
-    position = adata.obsm["X_umap"] @ rng.normal(size=2)
-    chance = np.interp(position, [position.min(), position.max()], [0.05, 0.5])
-    treated = rng.uniform(size=adata.n_obs) < chance
-    sample = rng.integers(samples, size=adata.n_obs) + samples * treated
-    return pd.DataFrame({"condition": treated, "sample": sample}, index=adata.obs_names)
-
-
-def kinetic_pairs(seed: int, slowing: float, n: int = 8, cells: int = 500) -> AnnData:
-    """Simulate donors from splicing kinetics, with cycles from half to twice the usual speed.
-
-    The treated sample's cycle is multiplied by `slowing`, and each sample's varies by 10%.
-    """
-    rng, runs = np.random.default_rng(seed), []
-    for block, speed in enumerate(2 ** rng.uniform(-1, 1, n)):
-        for name, factor in zip(NAMES, (1, slowing), strict=False):
-            own = speed * factor * rng.lognormal(0, VARIATION)
-            run = simulate(cells, cycle_speed=own, rng=rng)
-            run.obs["condition"], run.obs["block"] = name, block
-            runs.append(run)
-    return concat(runs, label="sample", index_unique="-")
 
 
 def dealt(
