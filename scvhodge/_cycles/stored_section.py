@@ -79,9 +79,12 @@ def cycles_update(
         each = [as_columns(for_each_cell([cycle], n_cells)[1]) for cycle in cycles]
         obsm[ALL_PLACES] = np.hstack(each)
 
+    uns: dict[str, Any] = {"cycles": section}
+    if "cycles" in (comparison := result.record.get("comparison", {})):
+        uns["comparison"] = {name: part for name, part in comparison.items() if name != "cycles"}
     outdated = [("layers", name) for name in uncycled_layers(result.adata, result.key)]
     outdated += [("var", "uncycled_genes"), ("obsm", ALL_PLACES)]
-    return Update(result.key, {"cycles": section}, obs, obsm, drop=outdated)
+    return Update(result.key, uns, obs, obsm, drop=outdated)
 
 
 def _periodic_genes(result: Result, waves: list[Waves | None]) -> pd.DataFrame:
