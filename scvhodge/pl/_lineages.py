@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from scvhodge._inputs.labels import as_labels
 from scvhodge._lineages.stored_endpoints import stored_evidence
-from scvhodge._lineages.stored_fates import chosen_fates as chosen_fates
+from scvhodge._lineages.stored_fates import chosen_fates
 from scvhodge._results.result import Result
 from scvhodge._types import Floats
 from scvhodge.pl._draw import legends
