@@ -2,13 +2,15 @@
 
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import anndata
 import numpy as np
-from helpers import assert_same, contents
+from helpers import assert_same, contents, decompose_folded
 from histories import run_graph
 from matplotlib import pyplot
+from sklearn.neighbors import kneighbors_graph
 
 import scvhodge as svh
 from scvhodge._inputs import files
@@ -61,6 +63,49 @@ def whole_result():
     return adata
 
 
+def tissue_result():
+    """All that format 3 adds: two cycles in the same cells, evidence, batches and their like."""
+    runs = [svh.datasets.simulate(600, cycling=0, cycling_until=0.6, rng=rng) for rng in (0, 1)]
+    first, second = (run[np.argsort(run.obs["true_time"].to_numpy())].copy() for run in runs)
+    second.obs_names = first.obs_names
+    genes = first.var["kind"].isin(["cycle", "lineage", "fate"])
+    parts = [first[:, genes], second[:, second.var["kind"] == "cycle"]]
+    adata = anndata.concat(parts, axis=1, index_unique="-", merge="first")
+    adata.var["velocity_genes"] = True
+    adata.obs["clusters"] = adata.obs["clusters"].cat.rename_categories(NAMES[1:])
+    adata.obs["donor"], adata.obs["treated"] = np.divmod(np.arange(600) % 12, 2)
+    adata.obs["batch"] = adata.obs["donor"] % 2
+    links = kneighbors_graph(adata.obsm["X_layout"], 15)
+    adata.obsp["own_connectivities"] = links
+    adata.uns["own"] = {"connectivities_key": "own_connectivities"}
+    decompose_folded(adata, batch_key="batch", neighbors_key="own")
+    adata.obs["start"] = np.cos(first.obs["true_phase"]) + np.cos(second.obs["true_phase"])
+    svh.tl.cycles(adata, origin="start")
+    svh.tl.rank_genes(adata, cycle="1")
+    svh.tl.remove_cycles(adata)
+    svh.tl.remove_cycles(adata, layer="X")
+    svh.tl.endpoints(adata, groupby="clusters", root=adata.obs_names[:20])
+    svh.tl.fates(adata)
+    svh.tl.compare(adata, "treated", block_key="donor")
+    return adata
+
+
+def check_opens_tissue(adata):
+    assert svh.get.cycles(adata)["found_in"].tolist() == ["genes", "genes"]
+    assert svh.get.ranked_genes(adata, cycle="1")["periodic"].sum() >= 40
+    assert len(svh.get.comparison(adata, cycles=True)) == 4
+    ends = svh.get.endpoints(adata).query("kind == 'terminal'")
+    assert ends["evidence"].tolist() == ["supported", "supported"]
+    assert len(svh.get.trends(adata, ["cycle_0-0"], along="progress"))
+    plots = [partial(svh.pl.cycles, plane=True), svh.pl.genes, svh.pl.endpoints, svh.pl.comparison]
+    for plot in plots:
+        np.ravel(plot(adata, show=False))[0].figure.canvas.draw()
+        pyplot.close()
+    stored = adata.layers["hodge_uncycled"]
+    svh.tl.remove_cycles(adata)
+    np.testing.assert_allclose(adata.layers["hodge_uncycled"], stored, atol=1e-2)
+
+
 def save(adata, path):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # anndata and zarr warn of their own coming changes.
@@ -94,15 +139,20 @@ def check_opens_whole(adata):
     check_opens(adata)
 
 
-if __name__ == "__main__":
-    paths = [Path(sys.argv[2]) / name for name in ("result.h5ad", "result.zarr")]
-    if sys.argv[1] == "write":
-        result = whole_result()
+def exchange(action, folder, name, make, check):
+    paths = [folder / f"{name}.{suffix}" for suffix in ("h5ad", "zarr")]
+    if action == "write":
+        result = make()
         for path in paths:
             save(result, path)
-    else:
-        first, second = anndata.read_h5ad(paths[0]), anndata.read_zarr(paths[1])
-        assert_same(contents(first), contents(second))
-        for opened in (first, second):
-            save(opened, paths[0].with_name("again.h5ad"))
-        check_opens_whole(second)
+        return
+    first, second = anndata.read_h5ad(paths[0]), anndata.read_zarr(paths[1])
+    assert_same(contents(first), contents(second))
+    for opened in (first, second):
+        save(opened, folder / "again.h5ad")
+    check(second)
+
+
+if __name__ == "__main__":
+    exchange(sys.argv[1], Path(sys.argv[2]), "result", whole_result, check_opens_whole)
+    exchange(sys.argv[1], Path(sys.argv[2]), "tissue", tissue_result, check_opens_tissue)
