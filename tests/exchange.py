@@ -93,7 +93,8 @@ def tissue_result():
 def check_opens_tissue(adata):
     assert svh.get.cycles(adata)["found_in"].tolist() == ["genes", "genes"]
     assert svh.get.ranked_genes(adata, cycle="1")["periodic"].sum() >= 40
-    assert len(svh.get.comparison(adata, cycles=True)) == 4
+    effects = svh.get.comparison(adata, cycles=True)["effect"]
+    np.testing.assert_allclose(effects, np.ones(4), atol=0.2)
     ends = svh.get.endpoints(adata).query("kind == 'terminal'")
     assert ends["evidence"].tolist() == ["supported", "supported"]
     assert len(svh.get.trends(adata, ["cycle_0-0"], along="progress"))

@@ -13,7 +13,7 @@ from scvhodge._conditions.cycle_speed import Swings, relative_speeds, swings
 from scvhodge._conditions.permutations import LEVEL, Samples
 from scvhodge._conditions.stored_comparability import Comparability
 from scvhodge._conditions.stored_design import Design, read_design
-from scvhodge._cycles.stored import cycle_genes, phases
+from scvhodge._cycles.stored import cycle_genes, cycle_phases
 from scvhodge._errors import StaleResultError
 from scvhodge._inputs.expression import expression_name
 from scvhodge._inputs.fingerprint import checksum
@@ -38,14 +38,14 @@ def compare_cycles(
     result: Result, design: Design, checks: Comparability, random: np.random.Generator
 ) -> dict[str, Any]:
     """Test the stored cycles, and return what `tl.compare` stores of them."""
-    codes, phase = phases(result)
     groups, tests, values = design.groups, [], []
     of_cycling: _Notes = [*checks.cycle_cautions, *checks.batch_cautions, *checks.depth_cautions]
     if n_cycles := len(result.table("cycles")):
         for caution in checks.cycle_cautions:
             warn(caution.message)
     for number in range(n_cycles):
-        is_cycling = codes[design.cells] == number
+        phase = cycle_phases(result, number)
+        is_cycling = np.isfinite(phase[design.cells])
         cycling = np.bincount(design.group, is_cycling) / np.bincount(design.group)
         measure, of_speed = _speedometer(result, checks, cycle_genes(result, number), phase)
         members = (design.cells[is_cycling & (design.group == g)] for g in range(len(cycling)))

@@ -65,6 +65,14 @@ def cycle_places(result: Result, number: int) -> tuple[Ints, Complexes]:
     return cells, radius * np.exp(1j * phase[cells])
 
 
+def cycle_phases(result: Result, number: int) -> Floats:
+    """Return every cell's phase on a stored cycle, and NaN for the cells that are not on it."""
+    cells, places = cycle_places(result, number)
+    phase = np.full(len(result.inside), np.nan)
+    phase[cells] = wrap(np.angle(places))
+    return phase
+
+
 def _stored_places(result: Result, name: str, first: int) -> Complexes | None:
     entry = result.name_of(name)
     if entry not in result.adata.obsm:

@@ -8,7 +8,7 @@ from scipy import sparse
 from scvhodge import _memory
 from scvhodge._cycles import periodic
 from scvhodge._cycles.removal import CyclePart
-from scvhodge._cycles.stored import cycle_genes, cycle_places
+from scvhodge._cycles.stored import cycle_genes, cycle_phases
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._inputs.expression import matrix_names
 from scvhodge._inputs.fingerprint import sample_cells
@@ -58,12 +58,10 @@ def cycle_parts(result: Result, layer: Matrix) -> list[CyclePart]:
         if not len(own):
             warn(f"No gene follows cycle {number}, so it was not removed.")
             continue
-        cells, places = cycle_places(result, number)
-        phase = np.full(len(result.inside), np.nan)
-        phase[cells] = np.angle(places)
+        phase = cycle_phases(result, number)
         sample = np.sort(sample_cells(result.points, np.isfinite(phase), periodic.SAMPLE))
         parts.append(CyclePart.fit(layer, own, phase, sample))
-        logger.info("Cycle %d is removed from %d genes in %d cells.", number, len(own), len(cells))
+        logger.info("Cycle %d is removed from %d genes.", number, len(own))
     return parts
 
 

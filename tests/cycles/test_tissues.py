@@ -9,7 +9,7 @@ import pytest
 import scvhodge as svh
 from groundtruth import tissues
 from groundtruth.scores import agreement, lineage_change, periodic_left
-from scvhodge._cycles.stored import cycle_places
+from scvhodge._cycles.stored import cycle_phases
 from scvhodge._results.result import Result
 
 
@@ -49,12 +49,10 @@ def test_a_small_cycle_is_found_beside_a_lineage(tissue):
 def test_two_cycles_are_both_found_and_removed(tissue, same_cells):
     adata = tissues.through_scvelo(tissues.two_cycles(3, same_cells=same_cells), "pca")
     assert len(cycles_of(adata)) == 2
-    scores = []
-    for number in range(2):
-        cells, places = cycle_places(Result(adata, "hodge"), number)
-        phase = np.full(adata.n_obs, np.nan)
-        phase[cells] = np.angle(places)
-        scores.append([agreement(phase, adata.obs[name]) for name in ("phase", "second_phase")])
+    phases = [cycle_phases(Result(adata, "hodge"), number) for number in range(2)]
+    scores = [
+        [agreement(ours, adata.obs[name]) for name in ("phase", "second_phase")] for ours in phases
+    ]
     assert np.max(scores, axis=0).min() > 0.85
     svh.tl.remove_cycles(adata)
     changed = (adata.layers["hodge_uncycled"] != adata.layers["velocity"]).any(axis=0)
