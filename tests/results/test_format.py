@@ -15,6 +15,7 @@ from scvhodge._results.result import Result
 # Written by `python tests/exchange.py write`. They stand for users' files: never make them again.
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format1.h5ad"
 FORMAT_2 = FORMAT_1.with_name("format2.h5ad")
+FORMAT_3 = FORMAT_1.with_name("format3.h5ad")
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +72,27 @@ def test_a_file_in_format_2_opens_whole():
     restored = adata.layers["genes_acyclic"] + adata.layers["genes_rotation"]
     np.testing.assert_allclose(restored, adata.layers["velocity"], atol=1e-3)
     check_opens_whole(adata)
+
+
+def test_a_file_in_format_3_opens_whole():
+    adata = anndata.read_h5ad(FORMAT_3)
+    assert adata.uns["hodge"]["format"] == 3
+    cycles = svh.get.cycles(adata)
+    assert cycles["n_cells"].tolist() == [369, 376]
+    assert cycles["lead"].tolist() == pytest.approx([0.488668, 0.480691], abs=1e-6)
+    assert svh.get.endpoints(adata)["lead"][1:].tolist() == pytest.approx([5.915061, 6.334718])
+    assert svh.get.comparison(adata, cycles=True)["effect"][0] == pytest.approx(1.075372)
+    assert adata.obs["hodge_progress"].mean() == pytest.approx(0.412821, abs=1e-6)
+    check_opens_tissue(adata)
+
+
+def test_cycles_of_earlier_formats_ask_to_be_found_again_before_removal():
+    adata = anndata.read_h5ad(FORMAT_2)
+    assert svh.get.cycles(adata, key="genes")["found_in"].tolist() == ["embedding"]
+    svh.tl.rank_genes(adata, cycle=0, key="genes")
+    assert svh.get.ranked_genes(adata, cycle=0, key="genes")["periodic"].any()
+    with unchanged(adata), pytest.raises(svh.InputError, match="earlier release"):
+        svh.tl.remove_cycles(adata, key="genes")
 
 
 def assert_holds(new, old):
