@@ -4,7 +4,7 @@ from pathlib import Path
 import anndata
 import numpy as np
 import pytest
-from exchange import TABLES, check_opens, check_opens_whole, save, whole_result
+from exchange import TABLES, check_opens, check_opens_tissue, check_opens_whole, save, whole_result
 from helpers import assert_same, contents, unchanged
 
 import scvhodge as svh
