@@ -14,7 +14,7 @@ from groundtruth.gallery import radius
 from groundtruth.scores import PROLIFERATION, agreement
 from scvhodge import _imports
 from scvhodge._cycles.embedding_search import MAX_PVALUE
-from scvhodge._cycles.stored import detect_cycles
+from scvhodge._cycles.stored_search import detect_cycles
 from scvhodge._results.result import Result
 
 SPACES = ("embedding", "expression")

@@ -12,7 +12,6 @@ from scvhodge._cycles.embedding_search import covers
 from scvhodge._cycles.phase import wrap
 from scvhodge._cycles.search import Found
 from scvhodge._cycles.stored_search import CycleGenes, find_all
-from scvhodge._cycles.stored_search import detect_cycles as detect_cycles
 from scvhodge._errors import MissingKeyError, StaleResultError
 from scvhodge._inputs.arrays import numeric_columns
 from scvhodge._report import warn
