@@ -85,7 +85,8 @@ def in_genes(
 
 
 def _from_plane(tested: GeneCycle, cells: Ints, places: Complexes) -> Found:
-    circulation = float(np.pi * tested.plane.areas.sum())
+    # Each axis of the plane has variance 1, so a typical turn there encloses an area of 2π.
+    circulation = float(2 * np.pi * tested.plane.areas.sum())
     pvalue = tested.pvalue if tested.failed in ("", WITHIN_NOISE) else 1.0
     return Found(cells, places, circulation, tested.support, pvalue, tested.failed, "genes")
 
