@@ -16,6 +16,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+#: It runs in dynamo's own environment.
+collect_ignore = ["inputs/dynamo_job.py"]
 
 
 @pytest.fixture(scope="session")
