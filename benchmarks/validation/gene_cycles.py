@@ -2,6 +2,7 @@
 
 import logging
 from functools import partial
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,8 @@ from scvhodge import _imports
 
 #: The search's settings were chosen on seeds below this.
 FIRST_SEED = 5000
+#: The choice of a cycle's genes was revised once after a look at the first tissues from there on.
+LATER_SEED = 6000
 SETTINGS = {
     "50 cycle genes, cycling until 0.6": {},
     "25 cycle genes": {"n_cycle": 25},
@@ -67,7 +70,7 @@ def _summary(name, runs):
 
 def found(runs=20):
     """Tabulate how well the cycle is found and removed, as the median and the worst of the runs."""
-    rows, pooled, seeds = [], [], iter(range(FIRST_SEED, 2 * FIRST_SEED))
+    rows, pooled, seeds = [], [], count(LATER_SEED)
     for name, settings in SETTINGS.items():
         scores = []
         for _, seed in zip(range(runs), seeds, strict=False):
@@ -197,7 +200,7 @@ def _with_markers(adata):
 def against_scanpy(runs=10):
     """Tabulate the phase and its removal from `X`, beside scanpy's with the true marker lists."""
     ours, theirs = [], []
-    for seed in range(FIRST_SEED, FIRST_SEED + runs):
+    for seed in range(LATER_SEED, LATER_SEED + runs):
         adata = through_scvelo(generator().tissue(seed), "pca")
         truth, before = adata.obs["phase"], np.asarray(adata.X)
         _cycles(adata)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
 from scvhodge._arrays import safe_divide
 from scvhodge._cycles.curve import Curve, as_complex, fourier, least_squares
@@ -16,6 +17,9 @@ from scvhodge._types import Complexes, Floats, Ints
 #: A gene may keep time if it leads by this share of what the `_FEWEST_GENES` best ones do. That
 #: keeps out a lineage's genes, which can follow the plane closely but do not lead in it.
 _LEAST_LEAD = 0.2
+#: The same on the paths that close, give or take a standard error. The genes of a bend that
+#: shares the plane do not lead there.
+_LEAST_CLOSED_LEAD = 0.5
 #: Of those, the ones are used that follow the phase at least this share as closely as the gene
 #: at that rank. More than the most would add little but noise.
 _LEAST_FIT = 0.15
@@ -109,9 +113,14 @@ def set_clock(
 
 
 def _leading_genes(plane: Plane, closed: Floats) -> Ints:
-    leads = safe_divide(plane.areas, np.abs(plane.waves))
-    best = np.argsort(-plane.areas)[:_FEWEST_GENES]
-    is_leading = (leads > _LEAST_LEAD * np.median(leads[best])) & (closed > 0)
+    closed = closed * safe_divide(plane.areas.sum(), closed.sum())
+    best = np.argsort(-np.minimum(plane.areas, closed))[:_FEWEST_GENES]
+    leads, closed_leads = (
+        safe_divide(areas, np.abs(plane.waves)) for areas in (plane.areas, closed)
+    )
+    error = stats.median_abs_deviation(closed_leads, scale="normal")
+    least_closed = max(_LEAST_CLOSED_LEAD * np.median(closed_leads[best]) - error, 0)
+    is_leading = (leads > _LEAST_LEAD * np.median(leads[best])) & (closed_leads > least_closed)
     return np.union1d(best, np.flatnonzero(is_leading))
 
 
