@@ -80,11 +80,11 @@ def find_members(
     if np.count_nonzero(resting) < _NEAREST:  # A few resting cells hide among so many.
         resting = ~swings_among(ranks[1] + 1)[nearest]
         resting &= _lie_off_the_cycle(measured[resting], expected[rows])
-    if np.count_nonzero(resting) >= _NEAREST:
-        rest = measured[resting].mean(axis=0)
-        amplitude = _amplitude(measured - rest, expected - rest, near[:, :_NEAREST])
-        cycles &= amplitude > _LEAST_AMPLITUDE
-    return Members(axes @ turn, landmarks, cycles)
+    if np.count_nonzero(resting) < _NEAREST:  # So few are chance, in cells that all cycle.
+        return Members(axes @ turn, landmarks, np.ones_like(cycles))
+    rest = measured[resting].mean(axis=0)
+    amplitude = _amplitude(measured - rest, expected - rest, near[:, :_NEAREST])
+    return Members(axes @ turn, landmarks, cycles & (amplitude > _LEAST_AMPLITUDE))
 
 
 def _lie_off_the_cycle(measured: Floats, cycle: Floats) -> bool:
