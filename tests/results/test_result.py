@@ -53,7 +53,7 @@ def test_reordered_cells_and_genes_give_the_same_answers(decomposed):
     )
     pd.testing.assert_frame_equal(*(svh.get.ranked_genes(a)[:50] for a in (decomposed, other)))
     phases = other.obs["hodge_phase"][decomposed.obs_names]
-    np.testing.assert_allclose(phases, decomposed.obs["hodge_phase"], atol=1e-6)
+    np.testing.assert_allclose(phases, decomposed.obs["hodge_phase"], atol=1e-4)  # Sums in float32.
 
 
 def test_dropped_genes_leave_the_ranking(decomposed):
