@@ -30,6 +30,13 @@ def decompose(adata, **options):
     return adata
 
 
+def keep_layers(adata, layers):
+    """Replace all the named layers. Newer versions of anndata list X among them, without a name."""
+    for name in [name for name in adata.layers if name is not None]:
+        del adata.layers[name]
+    adata.layers.update(layers)
+
+
 def shares(adata, key="hodge"):
     return np.array([adata.uns[key]["energy"][name] for name in COMPONENTS])
 

@@ -4,7 +4,7 @@ import anndata
 import dask.array as da
 import numpy as np
 import pytest
-from helpers import decompose, decompose_folded, unchanged
+from helpers import decompose, decompose_folded, keep_layers, unchanged
 from scipy import sparse
 
 import scvhodge as svh
@@ -56,17 +56,20 @@ def test_a_cycle_that_both_searches_find_is_listed_once(decomposed):
 
 def test_a_velocity_with_wrong_rates_serves_without_unspliced_rna(tube):
     wrong = np.random.default_rng(0).uniform(0, 40, tube.n_vars)
-    tube.layers = {
-        "Ms": tube.layers["Ms"],
-        "velocity": tube.layers["velocity"] - wrong * tube.layers["Ms"],
-    }
+    keep_layers(
+        tube,
+        {
+            "Ms": tube.layers["Ms"],
+            "velocity": tube.layers["velocity"] - wrong * tube.layers["Ms"],
+        },
+    )
     search(tube, search="genes")
     assert_right(tube, phase=0.9)
 
 
 def test_dynamos_names_serve(tube):
     names = {"Ms": "M_s", "Mu": "M_u", "velocity": "velocity_S"}
-    tube.layers = {new: tube.layers[old] for old, new in names.items()}
+    keep_layers(tube, {new: tube.layers[old] for old, new in names.items()})
     assert search(tube)["lead"].item() < 0.8  # A velocity would lead by a quarter turn.
 
 

@@ -1,7 +1,7 @@
 import dask.array as da
 import numpy as np
 import pytest
-from helpers import unchanged
+from helpers import keep_layers, unchanged
 from scipy import sparse
 
 import scvhodge as svh
@@ -26,7 +26,7 @@ def test_no_cycle_is_found_in_what_is_left(tube):
     for name in ("Ms", "Mu"):
         svh.tl.remove_cycles(tube, layer=name)
     left = svh.datasets.simulate(1500, cycling=0, cycling_until=0.6, depth=0.3, rng=11)
-    left.layers = {name: tube.layers[f"hodge_uncycled_{name}"] for name in ("Ms", "Mu")}
+    keep_layers(left, {name: tube.layers[f"hodge_uncycled_{name}"] for name in ("Ms", "Mu")})
     svh.tl.decompose(left, layers=False)
     svh.tl.cycles(left)
     assert svh.get.cycles(left).empty
