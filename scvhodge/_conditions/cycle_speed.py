@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scvhodge._arrays import safe_divide
+from scvhodge._cycles.curve import fourier
 from scvhodge._types import Floats
 
 #: A sample's cells must fix a swing as well as this many would, if spread evenly round the cycle.
@@ -41,8 +42,7 @@ def swings(phase: Floats, spliced: Floats, leader: Floats, has_unspliced: bool) 
 
     The `leader` is unspliced RNA, or else the rate of change of `spliced`.
     """
-    angles = np.outer(phase, np.arange(1, _HARMONICS + 1))
-    design = np.column_stack([np.ones(len(phase)), np.cos(angles), np.sin(angles)])
+    design = fourier(phase, _HARMONICS)
     n_cells, n_terms = design.shape
     if n_cells < _LEAST_CELLS or np.linalg.matrix_rank(design) < n_terms:
         return None

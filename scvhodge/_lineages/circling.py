@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from scvhodge._arrays import safe_divide
+from scvhodge._cycles.curve import fourier
 from scvhodge._lineages.patches import Patches
 from scvhodge._types import Bools, Floats, Ints, Sparse
 
@@ -56,8 +57,7 @@ def kinds_of_cycling(cycle: Ints, phase: Floats, depth: Floats) -> tuple[Bools, 
     circling = np.zeros(len(cycle), dtype=bool)
     for number in np.unique(cycle[cycle >= 0]):
         cells = np.flatnonzero((cycle == number) & np.isfinite(phase))
-        angles = np.outer(phase[cells], [1, 2])
-        waves = np.column_stack([np.ones(len(cells)), np.cos(angles), np.sin(angles)])
+        waves = fourier(phase[cells], 2)
         rest = depth[cells] - waves @ np.linalg.lstsq(waves, depth[cells])[0]
         circling[cycle == number] = not len(cells) or rest.var() <= depth[cells].var() / 2
     return circling, (cycle >= 0) & ~circling
