@@ -67,9 +67,7 @@ def search_genes(sample: Sample, rng: np.random.Generator) -> list[GeneCycle]:
     n_tested = sum(group.stop - group.start for group in sample.groups)
     tested = _test_groups(sample, sample.groups, n_tested, [], rng)
     # A few outlying cells can turn a group's axes, so the best misses get a second look.
-    misses = [miss for miss in tested if miss.failed and miss.pvalue <= _NEAR_MISS]
-    misses = [miss for miss in misses if not any(_repeats(miss.plane, cycle) for cycle in tested)]
-    best = sorted(misses, key=lambda miss: -miss.plane.strength)[:_CANDIDATES]
+    best = sorted(_near_misses(tested), key=lambda miss: -miss.plane.strength)[:_CANDIDATES]
     cores = [_core(sample, miss.plane.portraits.rows) for miss in best]
     tested = _test_groups(sample, cores, 2 * n_tested, tested, rng)
     return [cycle for cycle in tested if not cycle.failed] + _nearest(tested)
@@ -176,13 +174,16 @@ def follows(psi: Complexes, places: Complexes) -> bool:
     return bool(fitted.var(axis=0).sum() > _REPEATED * values.var(axis=0).sum())
 
 
-def _nearest(tested: list[GeneCycle]) -> list[GeneCycle]:
-    """Return the best misses that could be cycles, no two with the same cells."""
-    nearest: list[GeneCycle] = []
+def _near_misses(tested: list[GeneCycle]) -> list[GeneCycle]:
+    """Return the planes that came near to being cycles, and repeat none that is confirmed."""
     misses = [miss for miss in tested if miss.failed and miss.pvalue <= _NEAR_MISS]
-    for miss in sorted(misses, key=lambda miss: miss.pvalue):
-        if any(_repeats(miss.plane, cycle) for cycle in tested):
-            continue
+    return [miss for miss in misses if not any(_repeats(miss.plane, cycle) for cycle in tested)]
+
+
+def _nearest(tested: list[GeneCycle]) -> list[GeneCycle]:
+    """Return the best near misses, no two with the same cells."""
+    nearest: list[GeneCycle] = []
+    for miss in sorted(_near_misses(tested), key=lambda miss: miss.pvalue):
         rows = miss.plane.portraits.rows
         if not any(np.isin(rows, other.plane.portraits.rows).any() for other in nearest):
             nearest.append(miss)
