@@ -10,6 +10,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._errors import InputError, MissingKeyError, StaleResultError
+from scvhodge._flow.batches import Overlay
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.settings import Settings
 from scvhodge._flow.states import SAMPLE, Layers, read_states
@@ -298,9 +299,12 @@ class Result:
 
     def batch_effects(self, matrix: Matrix) -> BatchEffects | None:
         """Measure what the batches do to each gene of a matrix of all cells, if there are any."""
-        if self.batches is None:
-            return None
-        return find_overlay(self._placed, self.batches).effects(matrix)
+        return None if self._overlay is None else self._overlay.effects(matrix)
+
+    @cached_property
+    def _overlay(self) -> Overlay | None:
+        """Where the batches meet, which is the same for every matrix."""
+        return None if self.batches is None else find_overlay(self._placed, self.batches)
 
     def without_batches(self, matrix: Matrix) -> Matrix:
         """Return a matrix of all cells, to be read through `_matrices`, less its batch effects."""
