@@ -3,8 +3,7 @@
 from anndata import AnnData
 
 from scvhodge._inputs.expression import expression_name, matrix_named, matrix_names
-from scvhodge._inputs.subsets import read_mask
-from scvhodge._inputs.velocity import gene_column, velocity_layer_name
+from scvhodge._inputs.velocity import velocity_layer_name
 from scvhodge._matrices.kinetics import Kinetics
 
 #: For each name of an expression, that of the RNA which leads it: scVelo's and dynamo's neighbour
@@ -33,7 +32,5 @@ def find_kinetics(adata: AnnData, vkey: str, xkey: str | None) -> Kinetics | Non
     for own in _COUNTS.get(name, ()):
         if counts is None and {own, _LEADERS[own]} <= set(present):
             counts = matrix_named(adata, own), matrix_named(adata, _LEADERS[own])
-    column = None if has_unspliced else gene_column(adata, leader)
-    fitted = None if column is None else read_mask(adata, "var", column)
     spliced, leading = matrix_named(adata, name), matrix_named(adata, leader)
-    return Kinetics(spliced, leading, has_unspliced, counts, fitted)
+    return Kinetics(spliced, leading, has_unspliced, counts)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from scvhodge._matrices.averages import Matrix
-from scvhodge._types import Bools
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +19,3 @@ class Kinetics:
     has_unspliced: bool
     #: Each cell's own spliced and unspliced counts, if the other two are averages over neighbours.
     counts: tuple[Matrix, Matrix] | None = None
-    #: If the leader is a velocity, the genes that scVelo or dynamo marks as well fitted. Others
-    #: may hold zeros that mean nothing. It is None if no genes are marked.
-    fitted: Bools | None = None
