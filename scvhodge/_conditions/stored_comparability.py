@@ -107,8 +107,7 @@ class Comparability:
         kinetics = self._result.kinetics
         if kinetics is None:
             return []
-        counts = kinetics.spliced if kinetics.counts is None else kinetics.counts[0]
-        rows = blocks.in_memory(counts, self._design.cells[self._drawn])
+        rows = blocks.in_memory(kinetics.own[0], self._design.cells[self._drawn])
         detected, group = np.ravel((rows != 0).sum(axis=1)), self._group[self._drawn]
         n_groups = self._group.max() + 1
         totals = np.bincount(group, detected, n_groups) + detected.mean()  # None is left at 0 / 0.

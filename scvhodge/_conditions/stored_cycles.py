@@ -104,7 +104,7 @@ def _speedometer(
         notes += [_OF_ARROWS, *checks.speed_cautions, *checks.depth_cautions, *checks.size_cautions]
         return lambda cells: swings(phase[cells], points[cells], vectors[cells], False), notes
 
-    pair = kinetics.counts or (kinetics.spliced, kinetics.leader)
+    pair = kinetics.own
     has_unspliced = kinetics.has_unspliced or kinetics.counts is not None
     sizes: list[Floats] = [np.ones(len(phase))] * 2
     if not has_unspliced:

@@ -115,7 +115,7 @@ def _is_average_of(average: Floats, own: Floats) -> bool:
 
 def read_sample(kinetics: Kinetics, cells: Ints, rng: np.random.Generator) -> Sample | None:
     """Read some cells, given in a random order. Return None if cells or genes are too few."""
-    spliced, leader = kinetics.counts or (kinetics.spliced, kinetics.leader)
+    spliced, leader = kinetics.own
     genes, use_roots = _choose_genes(kinetics.spliced, leader, np.sort(cells[:_PROBE]))
     if not len(genes) or len(cells) < MIN_CELLS // 2:
         return None

@@ -64,7 +64,7 @@ class CycleGenes:
         few = np.sort(sample_cells(result.points[cells], every, periodic.SAMPLE))
         spliced, leader = result.expression, None
         if kinetics is not None:
-            spliced, leader = kinetics.counts or (kinetics.spliced, kinetics.leader)
+            spliced, leader = kinetics.own
         averaged = kinetics is None or kinetics.counts is None
         return gene_waves(spliced, leader, cells[few], phase[few], averaged=averaged)
 

@@ -19,3 +19,8 @@ class Kinetics:
     has_unspliced: bool
     #: Each cell's own spliced and unspliced counts, if the other two are averages over neighbours.
     counts: tuple[Matrix, Matrix] | None = None
+
+    @property
+    def own(self) -> tuple[Matrix, Matrix]:
+        """Each cell's own counts if there are any, and otherwise `spliced` and `leader`."""
+        return self.counts or (self.spliced, self.leader)
