@@ -41,15 +41,11 @@ class CycleGenes:
         found = sharpest(result.kinetics, self._drawn)
         if result.batches is None:
             return found
-        effects = result.batch_effects(found.spliced)
-        assert effects is not None
-        leader = effects.removed_from_rates(found.leader)
-        if found.has_unspliced:
-            leader = result.without_batches(found.leader)
+        leader = result.leader_without_batches(found)
         counts = found.counts
         if counts is not None:
             counts = result.without_batches(counts[0]), result.without_batches(counts[1])
-        return replace(found, spliced=effects.removed(found.spliced), leader=leader, counts=counts)
+        return replace(found, spliced=result.expression, leader=leader, counts=counts)
 
     def sample(self, rng: np.random.Generator) -> Sample | None:
         """Read the cells to search, unless there are too few genes."""

@@ -41,11 +41,7 @@ def read_tissue(
     if expression is not None:
         expression = blocks.in_memory(expression, cells)
     if kinetics is not None:  # Its spliced RNA is the expression.
-        leader = kinetics.leader
-        if kinetics.has_unspliced:
-            leader = result.without_batches(leader)
-        elif (effects := result.batch_effects(kinetics.spliced)) is not None:
-            leader = effects.removed_from_rates(leader)
+        leader = result.leader_without_batches(kinetics)
         kinetics = Kinetics(expression, blocks.in_memory(leader, cells), kinetics.has_unspliced)
     return Tissue(patches, links, expression, kinetics, given_roots)
 

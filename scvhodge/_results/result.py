@@ -311,6 +311,13 @@ class Result:
         effects = self.batch_effects(matrix)
         return matrix if effects is None else effects.removed(matrix)
 
+    def leader_without_batches(self, kinetics: Kinetics) -> Matrix:
+        """Return unspliced RNA less its own batch effects, or a velocity less the expression's."""
+        if kinetics.has_unspliced:
+            return self.without_batches(kinetics.leader)
+        effects = self.batch_effects(kinetics.spliced)
+        return kinetics.leader if effects is None else effects.removed_from_rates(kinetics.leader)
+
     @cached_property
     def neighbours(self) -> Sparse | None:
         """The graph of all cells that `decompose` was told to use, or else the default one."""
