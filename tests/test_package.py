@@ -24,7 +24,7 @@ LAYERS = [
     ["_conditions", "_decomposition", "_stability"],
     ["tl", "get", "pl"],
 ]
-#: The folders whose files take arrays and give arrays, but for those named `stored*`.
+#: The folders whose files take arrays and give arrays, but for files and folders `stored*`.
 QUESTIONS = ["_cycles", "_lineages", "_genes", "_conditions", "_stability"]
 #: What the readers need to tell our own entries from the user's.
 OWN_NAMES = ("_results.keys", "_results.formats", "_results.ownership")
@@ -62,8 +62,8 @@ def test_imports_point_one_way(package):
 
 @pytest.mark.parametrize("package", QUESTIONS)
 def test_questions_are_answered_on_arrays(package):
-    paths = [path for path in (SOURCE / package).glob("*.py") if not path.stem.startswith("stored")]
-    names = imports_of(paths)
+    paths = (SOURCE / package).rglob("*.py")
+    names = imports_of(path for path in paths if "stored" not in str(path.relative_to(SOURCE)))
     assert any(name.startswith("numpy") for name in names)
     assert not {name.split(".")[0] for name in names} & {"anndata", "_inputs", "_results"}
     assert not [name for name in names if ".stored" in name]

@@ -13,8 +13,8 @@ from groundtruth import planted, trees
 from groundtruth.gallery import radius
 from groundtruth.scores import PROLIFERATION, agreement
 from scvhodge import _imports
-from scvhodge._cycles.embedding_search import MAX_PVALUE
-from scvhodge._cycles.stored_search import detect_cycles
+from scvhodge._cycles.proposals.embedding import MAX_PVALUE
+from scvhodge._cycles.stored.search import detect_cycles
 from scvhodge._results.result import Result
 
 SPACES = ("embedding", "expression")

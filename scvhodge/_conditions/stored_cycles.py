@@ -13,7 +13,7 @@ from scvhodge._conditions.cycle_speed import Swings, relative_speeds, swings
 from scvhodge._conditions.permutations import LEVEL, Samples
 from scvhodge._conditions.stored_comparability import Comparability
 from scvhodge._conditions.stored_design import Design, read_design
-from scvhodge._cycles.stored import cycle_genes, cycle_phases
+from scvhodge._cycles.stored.reading import cycle_genes, cycle_phases
 from scvhodge._errors import StaleResultError
 from scvhodge._inputs.expression import expression_name
 from scvhodge._inputs.fingerprint import checksum

@@ -7,18 +7,18 @@ import numpy as np
 from scipy import special
 
 from scvhodge._arrays import unit_vectors
-from scvhodge._cycles import gene_support as support
 from scvhodge._cycles.clock import Clock, set_clock
 from scvhodge._cycles.curve import as_columns, fourier, least_squares
-from scvhodge._cycles.embedding_search import (
+from scvhodge._cycles.evidence import lead as support
+from scvhodge._cycles.evidence.lead import Closure
+from scvhodge._cycles.evidence.portraits import AXES, Plane, group_portraits, plane_of
+from scvhodge._cycles.proposals.embedding import (
     MAX_PVALUE,
     PASSES_THROUGH,
     TOO_FEW_CELLS,
     WITHIN_NOISE,
 )
-from scvhodge._cycles.gene_support import Closure
-from scvhodge._cycles.groups import MIN_CELLS
-from scvhodge._cycles.portraits import AXES, Plane, group_portraits, plane_of
+from scvhodge._cycles.proposals.groups import MIN_CELLS
 from scvhodge._cycles.sample import Sample
 from scvhodge._matrices.blocks import in_threads
 from scvhodge._types import Complexes, Ints

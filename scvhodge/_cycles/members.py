@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.groups import squared_distances
+from scvhodge._cycles.proposals.groups import squared_distances
 from scvhodge._cycles.sample import Sample
 from scvhodge._types import Bools, Complexes, Floats, Ints
 

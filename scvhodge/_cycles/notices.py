@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from scvhodge._cycles.embedding_search import (
+from scvhodge._cycles.proposals.embedding import (
     NOT_CLOSED,
     PASSES_THROUGH,
     TOO_FEW_CELLS,

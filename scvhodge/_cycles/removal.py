@@ -9,7 +9,7 @@ from scipy import sparse
 
 from scvhodge._arrays import safe_divide
 from scvhodge._cycles.curve import fourier, least_squares
-from scvhodge._cycles.periodic import centred
+from scvhodge._cycles.waves import centred
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.lazy import is_lazy

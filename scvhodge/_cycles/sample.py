@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.groups import MIN_CELLS, leading_axes, nested_groups
+from scvhodge._cycles.proposals.groups import MIN_CELLS, leading_axes, nested_groups
 from scvhodge._flow.transforms import roots
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix

@@ -7,10 +7,10 @@ import numpy as np
 
 from scvhodge._cycles import gene_search
 from scvhodge._cycles.clock import Clock
-from scvhodge._cycles.embedding_search import WITHIN_NOISE, Cycle
 from scvhodge._cycles.gene_search import GeneCycle
-from scvhodge._cycles.groups import MIN_CELLS
 from scvhodge._cycles.phase import cycle_phase, from_crowd
+from scvhodge._cycles.proposals.embedding import WITHIN_NOISE, Cycle
+from scvhodge._cycles.proposals.groups import MIN_CELLS
 from scvhodge._cycles.sample import Sample
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scvhodge._cycles.stored import cycle_number, cycle_places
-from scvhodge._cycles.stored_search import CycleGenes
-from scvhodge._cycles.stored_section import wave_table
+from scvhodge._cycles.stored.reading import cycle_number, cycle_places
+from scvhodge._cycles.stored.search import CycleGenes
+from scvhodge._cycles.stored.section import wave_table
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._genes.stored_rankings import present_genes
 from scvhodge._results.result import Result

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from scvhodge._checks import check_choice
-from scvhodge._cycles.stored import main_cycle, phases
-from scvhodge._cycles.stored_subsets import require_stored_cycles
+from scvhodge._cycles.stored.reading import main_cycle, phases
+from scvhodge._cycles.stored.subsets import require_stored_cycles
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._genes.trends import Trend, along_phase, along_time
 from scvhodge._inputs.genes import GeneSource

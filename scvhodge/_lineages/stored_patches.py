@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from scvhodge._cycles.stored import phases
-from scvhodge._cycles.stored_search import detect_cycles
+from scvhodge._cycles.stored.reading import phases
+from scvhodge._cycles.stored.search import detect_cycles
 from scvhodge._lineages.endpoints import Cycles
 from scvhodge._lineages.links import link
 from scvhodge._lineages.patches import Patches, gather

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from scvhodge._arrays import safe_divide
 from scvhodge._cycles.curve import CIRCLE, fourier, least_squares
 from scvhodge._cycles.phase import wrap
-from scvhodge._cycles.stored_plane import CyclePlane, cycle_plane
+from scvhodge._cycles.stored.plane import CyclePlane, cycle_plane
 from scvhodge._errors import InputError
 from scvhodge._results.result import Result
 from scvhodge.pl._draw import canvas, legends

@@ -9,7 +9,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from scvhodge._checks import check_integer
-from scvhodge._cycles.stored import candidate_cells, candidate_table, cycle_table, phases
+from scvhodge._cycles.stored.reading import candidate_cells, candidate_table, cycle_table, phases
 from scvhodge._errors import InputError
 from scvhodge._types import Bools, Floats
 from scvhodge.pl._cycle_plane import draw_planes

@@ -8,8 +8,14 @@ from matplotlib.axes import Axes
 
 from scvhodge._arrays import safe_divide
 from scvhodge._checks import check_integer
-from scvhodge._cycles.stored import cycle_number, cycle_places, is_cyclic, main_cycle, phases
-from scvhodge._cycles.stored_subsets import require_stored_cycles
+from scvhodge._cycles.stored.reading import (
+    cycle_number,
+    cycle_places,
+    is_cyclic,
+    main_cycle,
+    phases,
+)
+from scvhodge._cycles.stored.subsets import require_stored_cycles
 from scvhodge._errors import InputError
 from scvhodge._genes import trends
 from scvhodge._genes.stored_cycle_ranking import (

@@ -7,9 +7,9 @@ from scvhodge._checks import check_choice
 from scvhodge._cycles import notices
 from scvhodge._cycles.origin import from_origin
 from scvhodge._cycles.search import SEARCHES, Search
-from scvhodge._cycles.stored import is_cyclic
-from scvhodge._cycles.stored_search import CycleGenes, find_all
-from scvhodge._cycles.stored_section import candidates_table, cycles_update
+from scvhodge._cycles.stored.reading import is_cyclic
+from scvhodge._cycles.stored.search import CycleGenes, find_all
+from scvhodge._cycles.stored.section import candidates_table, cycles_update
 from scvhodge._inputs.scores import read_score
 from scvhodge._report import warn
 from scvhodge._results.ownership import uncycled_layers

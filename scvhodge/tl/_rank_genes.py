@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._cycles.phase import periodicity
-from scvhodge._cycles.stored import is_cyclic, main_cycle, phases
+from scvhodge._cycles.stored.reading import is_cyclic, main_cycle, phases
 from scvhodge._genes.ranking import gene_change
 from scvhodge._genes.stored_cycle_ranking import check_cycle_options, with_cycle_ranking
 from scvhodge._genes.stored_fate_ranking import check_fate_options, with_fate_ranking

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._checks import check_integer
-from scvhodge._cycles.stored_repeats import KnownCycles
+from scvhodge._cycles.stored.repeats import KnownCycles
 from scvhodge._errors import InputError
 from scvhodge._flow.scale import MIN_CELLS
 from scvhodge._report import progress

@@ -10,7 +10,7 @@ import scvhodge as svh
 from groundtruth import planted
 from groundtruth.gallery import turn
 from groundtruth.scores import agreement
-from scvhodge._cycles.eddy_noise import _SEEN_IN_EMBEDDING, Noise
+from scvhodge._cycles.evidence.arrow_noise import _SEEN_IN_EMBEDDING, Noise
 
 pytestmark = pytest.mark.filterwarnings("ignore::scvhodge.HodgeWarning")
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 import scvhodge as svh
 from groundtruth import planted
-from scvhodge._cycles.stored import candidate_cells
+from scvhodge._cycles.stored.reading import candidate_cells
 from scvhodge._results.result import Result
 
 PEAKS = np.array([1.0, 2.5, 4.0])

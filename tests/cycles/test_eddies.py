@@ -5,7 +5,7 @@ import pytest
 
 from groundtruth import charts, planted
 from groundtruth.scores import agreement
-from scvhodge._cycles.embedding_search import find_cycles
+from scvhodge._cycles.proposals.embedding import find_cycles
 from scvhodge._flow.fit import fit_flow
 from scvhodge._flow.geometry import Geometry
 from scvhodge._flow.settings import Settings

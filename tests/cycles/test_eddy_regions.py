@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scvhodge import dec
-from scvhodge._cycles.eddy_regions import Regions
+from scvhodge._cycles.proposals.eddy_regions import Regions
 
 
 def box(length):

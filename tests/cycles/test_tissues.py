@@ -9,7 +9,7 @@ import pytest
 import scvhodge as svh
 from groundtruth import tissues
 from groundtruth.scores import agreement, lineage_change, periodic_left
-from scvhodge._cycles.stored import cycle_phases
+from scvhodge._cycles.stored.reading import cycle_phases
 from scvhodge._results.result import Result
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.groups import squared_distances
-from scvhodge._cycles.portraits import Plane
+from scvhodge._cycles.evidence.portraits import Plane
+from scvhodge._cycles.proposals.groups import squared_distances
 from scvhodge._types import Complexes, Floats, Ints, Sparse
 
 #: The directions that are tried in half a turn, and the sectors of a whole one.

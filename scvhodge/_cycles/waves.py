@@ -7,8 +7,8 @@ from scipy import special, stats
 
 from scvhodge._arrays import safe_divide
 from scvhodge._cycles.curve import as_complex, fourier, least_squares
-from scvhodge._cycles.groups import leading_axes
 from scvhodge._cycles.phase import wrap
+from scvhodge._cycles.proposals.groups import leading_axes
 from scvhodge._cycles.sample import MIN_GENES
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix

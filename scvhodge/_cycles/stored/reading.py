@@ -8,10 +8,10 @@ import pandas as pd
 
 from scvhodge._checks import check_choice
 from scvhodge._cycles.curve import as_complex
-from scvhodge._cycles.embedding_search import covers
 from scvhodge._cycles.phase import wrap
+from scvhodge._cycles.proposals.embedding import covers
 from scvhodge._cycles.search import Found
-from scvhodge._cycles.stored_search import CycleGenes, find_all
+from scvhodge._cycles.stored.search import CycleGenes, find_all
 from scvhodge._errors import MissingKeyError, StaleResultError
 from scvhodge._inputs.arrays import numeric_columns
 from scvhodge._report import warn

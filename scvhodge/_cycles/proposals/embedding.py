@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scvhodge._cycles.eddies import EddySearch
-from scvhodge._cycles.eddy_support import Evidence, Motion
+from scvhodge._cycles.evidence.arrows import Evidence, Motion
+from scvhodge._cycles.proposals.eddies import EddySearch
 from scvhodge._flow.flow import Flow
 from scvhodge._types import Bools, Floats, Ints, Sparse
 from scvhodge.dec import Domain

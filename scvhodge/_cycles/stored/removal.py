@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from scvhodge import _memory
-from scvhodge._cycles import periodic
+from scvhodge._cycles import waves as periodic
 from scvhodge._cycles.removal import CyclePart
-from scvhodge._cycles.stored import cycle_genes, cycle_phases
+from scvhodge._cycles.stored.reading import cycle_genes, cycle_phases
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._inputs.expression import matrix_names
 from scvhodge._inputs.fingerprint import sample_cells

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import linalg
 
-from scvhodge._cycles.eddy_regions import Regions
+from scvhodge._cycles.proposals.eddy_regions import Regions
 from scvhodge._errors import SolverError
 from scvhodge._flow.flow import Flow
 from scvhodge._types import Bools, Complexes, Floats

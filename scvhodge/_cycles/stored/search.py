@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from scvhodge._cycles import periodic, search
-from scvhodge._cycles.embedding_search import Cycle, find_candidates
-from scvhodge._cycles.groups import MIN_CELLS
-from scvhodge._cycles.periodic import Waves, gene_waves
+from scvhodge._cycles import search
+from scvhodge._cycles import waves as periodic
+from scvhodge._cycles.proposals.embedding import Cycle, find_candidates
+from scvhodge._cycles.proposals.groups import MIN_CELLS
 from scvhodge._cycles.sample import MIN_GENES, Sample, read_sample, sample_size, sharpest
 from scvhodge._cycles.search import Found
+from scvhodge._cycles.waves import Waves, gene_waves
 from scvhodge._errors import InputError
 from scvhodge._inputs.fingerprint import sample_cells
 from scvhodge._matrices.kinetics import Kinetics

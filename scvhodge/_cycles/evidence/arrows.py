@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import special
 
 from scvhodge._arrays import safe_divide, unit_vectors
-from scvhodge._cycles.eddies import Eddy
-from scvhodge._cycles.eddy_noise import Noise
+from scvhodge._cycles.evidence.arrow_noise import Noise
+from scvhodge._cycles.proposals.eddies import Eddy
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.raster import Raster
 from scvhodge._types import Complexes, Floats, Ints, Sparse

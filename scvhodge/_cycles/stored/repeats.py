@@ -3,9 +3,9 @@
 import numpy as np
 
 from scvhodge._cycles import gene_search
-from scvhodge._cycles.embedding_search import Cycle
+from scvhodge._cycles.proposals.embedding import Cycle
 from scvhodge._cycles.search import Found, from_eddy, judged_by_genes, places_of
-from scvhodge._cycles.stored_search import CycleGenes, find_all
+from scvhodge._cycles.stored.search import CycleGenes, find_all
 from scvhodge._results.result import Result
 from scvhodge._types import Ints
 

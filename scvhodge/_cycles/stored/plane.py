@@ -7,8 +7,8 @@ import numpy as np
 
 from scvhodge._arrays import safe_divide
 from scvhodge._cycles.curve import as_columns, least_squares
-from scvhodge._cycles.periodic import centred
-from scvhodge._cycles.stored import cycle_genes, cycle_places
+from scvhodge._cycles.stored.reading import cycle_genes, cycle_places
+from scvhodge._cycles.waves import centred
 from scvhodge._errors import InputError
 from scvhodge._flow.fit import fit_flow
 from scvhodge._flow.scale import MIN_CELLS, subsample

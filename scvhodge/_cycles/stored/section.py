@@ -7,10 +7,10 @@ import pandas as pd
 
 from scvhodge._cycles import scores
 from scvhodge._cycles.curve import as_columns
-from scvhodge._cycles.periodic import Waves
 from scvhodge._cycles.phase import wrap
 from scvhodge._cycles.search import Found
-from scvhodge._cycles.stored import ALL_PLACES, for_each_cell
+from scvhodge._cycles.stored.reading import ALL_PLACES, for_each_cell
+from scvhodge._cycles.waves import Waves
 from scvhodge._inputs.scores import stage_scores
 from scvhodge._results import keys
 from scvhodge._results.ownership import uncycled_layers
