@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.curve import fourier
+from scvhodge._cycles.circle import fourier
 from scvhodge._types import Floats
 
 #: A sample's cells must fix a swing as well as this many would, if spread evenly round the cycle.

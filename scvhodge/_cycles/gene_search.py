@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from scvhodge._arrays import unit_vectors
-from scvhodge._cycles.clock import Clock, set_clock
-from scvhodge._cycles.curve import as_columns, fourier, least_squares
+from scvhodge._cycles.circle import as_columns, fourier, least_squares
+from scvhodge._cycles.clock.clock import Clock, set_clock
 from scvhodge._cycles.evidence import lead as support
 from scvhodge._cycles.evidence.lead import Closure
 from scvhodge._cycles.evidence.portraits import AXES, Plane, group_portraits, plane_of

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scvhodge._cycles import scores
+from scvhodge._cycles import stages as scores
 from scvhodge._cycles.search import Found
 from scvhodge._report import logger, warn
 from scvhodge._types import Floats

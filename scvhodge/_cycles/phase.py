@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from scvhodge._cycles.curve import CIRCLE, Curve, fourier
+from scvhodge._cycles.circle import CIRCLE, Curve, fourier
 from scvhodge._matrices import blocks, gene_averages
 from scvhodge._matrices.averages import Averages, Matrix
 from scvhodge._types import Complexes, Floats, Ints, Sparse

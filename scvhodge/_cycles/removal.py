@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.curve import fourier, least_squares
+from scvhodge._cycles.circle import fourier, least_squares
 from scvhodge._cycles.waves import centred
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix

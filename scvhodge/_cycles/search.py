@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from scvhodge._cycles import gene_search
-from scvhodge._cycles.clock import Clock
+from scvhodge._cycles.clock.clock import Clock
 from scvhodge._cycles.gene_search import GeneCycle
 from scvhodge._cycles.phase import cycle_phase, from_crowd
 from scvhodge._cycles.proposals.embedding import WITHIN_NOISE, Cycle

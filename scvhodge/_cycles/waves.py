@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.curve import as_complex, fourier, least_squares
+from scvhodge._cycles.circle import as_complex, fourier, least_squares
 from scvhodge._cycles.phase import wrap
 from scvhodge._cycles.proposals.groups import leading_axes
 from scvhodge._cycles.sample import MIN_GENES

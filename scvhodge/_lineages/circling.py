@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.curve import fourier
+from scvhodge._cycles.circle import fourier
 from scvhodge._lineages.patches import Patches
 from scvhodge._types import Bools, Floats, Ints, Sparse
 

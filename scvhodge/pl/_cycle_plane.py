@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.curve import CIRCLE, fourier, least_squares
+from scvhodge._cycles.circle import CIRCLE, fourier, least_squares
 from scvhodge._cycles.phase import wrap
 from scvhodge._cycles.stored.plane import CyclePlane, cycle_plane
 from scvhodge._errors import InputError

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.curve import as_columns, as_complex
+from scvhodge._cycles.circle import as_columns, as_complex
 from scvhodge._cycles.proposals.groups import leading_axes, whitened
 from scvhodge._cycles.sample import Sample
 from scvhodge._types import Complexes, Floats, Ints

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.curve import as_columns, least_squares
+from scvhodge._cycles.circle import as_columns, least_squares
 from scvhodge._cycles.stored.reading import cycle_genes, cycle_places
 from scvhodge._cycles.waves import centred
 from scvhodge._errors import InputError

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from scvhodge._checks import check_choice
-from scvhodge._cycles.curve import as_complex
+from scvhodge._cycles.circle import as_complex
 from scvhodge._cycles.phase import wrap
 from scvhodge._cycles.proposals.embedding import covers
 from scvhodge._cycles.search import Found

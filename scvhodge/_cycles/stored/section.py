@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scvhodge._cycles import scores
-from scvhodge._cycles.curve import as_columns
+from scvhodge._cycles import stages as scores
+from scvhodge._cycles.circle import as_columns
 from scvhodge._cycles.phase import wrap
 from scvhodge._cycles.search import Found
 from scvhodge._cycles.stored.reading import ALL_PLACES, for_each_cell

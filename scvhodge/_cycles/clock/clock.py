@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.curve import Curve, as_complex, fourier, least_squares
+from scvhodge._cycles.circle import Curve, as_complex, fourier, least_squares
 from scvhodge._cycles.evidence.portraits import Plane
 from scvhodge._cycles.members import Members, find_members
 from scvhodge._cycles.sample import Sample, Scale
