@@ -13,8 +13,8 @@ from groundtruth import planted, trees
 from groundtruth.gallery import radius
 from groundtruth.scores import PROLIFERATION, agreement
 from scvhodge import _imports
-from scvhodge._cycles.proposals.embedding import MAX_PVALUE
-from scvhodge._cycles.stored.search import detect_cycles
+from scvhodge._cycles.stored.search import eddies
+from scvhodge._cycles.verdicts import MAX_PVALUE
 from scvhodge._results.result import Result
 
 SPACES = ("embedding", "expression")
@@ -34,9 +34,9 @@ def _phase_rows(name, adata, truth, **options):
     for space in SPACES if "velocity" in adata.layers else SPACES[:1]:
         support = _cycles(adata, space=space, **options)["support"].item()
         result = Result(adata, "hodge")
-        (cycle,) = detect_cycles(result, 0)
+        cycle = eddies(result, np.random.default_rng(0))[0]
         angle = np.full(adata.n_obs, np.nan)
-        angle[np.flatnonzero(result.inside)[cycle.cells]] = np.angle(cycle.evidence.psi)
+        angle[cycle.cells] = np.angle(cycle.places)
         scores = [f"{agreement(ours, truth):.3f}" for ours in (adata.obs["hodge_phase"], angle)]
         rotation = svh.get.energy(adata)["rotation"].item()
         rows.append([name, space, f"{rotation:.0%}", f"{support:.1f}", *scores])

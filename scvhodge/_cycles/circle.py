@@ -1,4 +1,4 @@
-"""A closed curve through gene space, and the likeliest place of a cell on it."""
+"""Angles, places in a plane, and waves along a turn."""
 
 import numpy as np
 
@@ -6,19 +6,28 @@ from scvhodge._types import Complexes, Floats
 
 #: The phases at which a curve is evaluated: every quarter of an hour, for a cycle of a day.
 CIRCLE = np.linspace(0, 2 * np.pi, 96, endpoint=False)
-#: The least variance of a standardized gene about the curve. It keeps data without noise from
-#: dividing by zero.
-_MIN_VARIANCE = 1e-3
-#: The von Mises kernel that smooths the angles' crowding, about 20° wide.
+#: The harmonics of a gene's course round the turn. One cannot show a gene that rises slowly and
+#: falls at once, and a third follows the noise of a few hundred cells.
+HARMONICS = 2
+#: The von Mises kernel by which angles are blurred. It is about 20° wide, like a phase's error.
 _CONCENTRATION = 8
-#: This many cells are placed at a time, which takes about 40 MB an array.
-_CHUNK = 50_000
 
 
-def fourier(angle: Floats, harmonics: int) -> Floats:
+def wrap(angle: Floats) -> Floats:
+    """Bring angles into [0, 2π)."""
+    return angle % (2 * np.pi) % (2 * np.pi)  # A tiny negative angle rounds to 2π the first time.
+
+
+def fourier(angle: Floats, harmonics: int = HARMONICS) -> Floats:
     """Return a constant, the cosines and the sines of some multiples of an angle, as columns."""
     multiples = np.outer(angle, np.arange(1, harmonics + 1))
     return np.column_stack([np.ones(len(angle)), np.cos(multiples), np.sin(multiples)])
+
+
+def blurred(angle: Floats, steps: Floats) -> Floats:
+    """Spread each angle over some steps of the turn, as a row that adds up to 1."""
+    weights = np.exp(_CONCENTRATION * np.cos(angle[:, None] - steps))
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True), dtype=np.float32)
 
 
 def as_complex(columns: Floats) -> Complexes:
@@ -36,47 +45,6 @@ def least_squares(basis: Floats, values: Floats) -> Floats:
     return np.asarray(np.linalg.lstsq(basis.T @ basis, basis.T @ values, rcond=1e-6)[0])
 
 
-class Curve:
-    """Fitted to standardized genes of cells at some angles. The genes scatter normally about it."""
-
-    def __init__(
-        self, angle: Floats, values: Floats, harmonics: int, ridge: float, *, crowding: bool = False
-    ) -> None:
-        """`ridge` is the share of the genes' mean variance that is added to each one's.
-
-        With `crowding`, a cell is expected where the angles crowd, and otherwise anywhere.
-        """
-        self._harmonics = harmonics
-        basis = fourier(angle, harmonics)
-        self._coefficients = coefficients = least_squares(basis, values)
-        curve = fourier(CIRCLE, harmonics) @ coefficients
-        covariance = np.cov((values - basis @ coefficients).T)
-        mean_variance = np.trace(covariance) / len(covariance)
-        covariance += (ridge * mean_variance + _MIN_VARIANCE) * np.eye(len(covariance))
-        # Up to a constant, the log likelihood of each place on the curve is linear in the genes.
-        self._slopes = np.linalg.solve(covariance, curve.T)
-        self._intercepts = -(curve * self._slopes.T).sum(axis=1) / 2
-        if crowding:
-            counts = np.histogram(angle % (2 * np.pi), np.append(CIRCLE, 2 * np.pi))[0]
-            kernel = np.exp(_CONCENTRATION * np.cos(CIRCLE[:, None] - CIRCLE))
-            self._intercepts += np.log(kernel @ counts)
-
-    def at(self, angle: Floats) -> Floats:
-        """Return the genes' values on the curve."""
-        return np.asarray(fourier(angle, self._harmonics) @ self._coefficients)
-
-    def place(self, values: Floats, prior: Complexes | None = None) -> Floats:
-        """Return the cells' mean posterior angles.
-
-        A cell's prior is a von Mises distribution, whose direction and concentration are the
-        angle and the modulus of `prior`.
-        """
-        placed = np.empty(len(values))
-        for start in range(0, len(values), _CHUNK):
-            rows = slice(start, start + _CHUNK)
-            logs = values[rows] @ self._slopes + self._intercepts
-            if prior is not None:
-                logs += np.outer(prior[rows], np.exp(-1j * CIRCLE)).real
-            posterior = np.exp(logs - logs.max(axis=1, keepdims=True))
-            placed[rows] = np.arctan2(posterior @ np.sin(CIRCLE), posterior @ np.cos(CIRCLE))
-        return placed
+def residuals(basis: Floats, values: Floats) -> Floats:
+    """Return what a few columns leave unexplained of others."""
+    return np.asarray(values - basis @ least_squares(basis, values))

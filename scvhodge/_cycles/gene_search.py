@@ -1,109 +1,158 @@
-"""The search for cycles in genes: the planes of every group are tested, the best first."""
+"""The search in genes: markers and groups propose planes, and each that passes sets a clock."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from scvhodge._arrays import unit_vectors
-from scvhodge._cycles.circle import as_columns, fourier, least_squares
-from scvhodge._cycles.clock.clock import Clock, set_clock
-from scvhodge._cycles.evidence import lead as support
-from scvhodge._cycles.evidence.lead import Closure
+from scvhodge._arrays import safe_divide, unit_vectors
+from scvhodge._cycles.clock.setting import set_clock
+from scvhodge._cycles.cycle import REPEATED, Cycle
+from scvhodge._cycles.evidence import lead
+from scvhodge._cycles.evidence.lead import Verdict
 from scvhodge._cycles.evidence.portraits import AXES, Plane, group_portraits, plane_of
-from scvhodge._cycles.proposals.embedding import (
-    MAX_PVALUE,
-    PASSES_THROUGH,
-    TOO_FEW_CELLS,
-    WITHIN_NOISE,
-)
-from scvhodge._cycles.proposals.groups import MIN_CELLS
+from scvhodge._cycles.proposals.markers import marker_planes
 from scvhodge._cycles.sample import Sample
+from scvhodge._cycles.verdicts import MIN_CYCLE_CELLS, TOO_FEW_CELLS, WITHIN_NOISE
 from scvhodge._matrices.blocks import in_threads
-from scvhodge._types import Complexes, Ints
+from scvhodge._types import Floats, Ints
 
-#: Genes share some noise in a cell's own counts, which makes planes up to this much stronger than
-#: independent genes would. Fitted to simulated tissues at rest and to adult neurons.
-_SHARED_IN_COUNTS = 1.2
-#: Averages share it over this many neighbours, which tells in a group of few neighbourhoods.
-_NEIGHBOURS = 30
-#: The share of the circulation that must close. Fitted: it lies between the bends of simulated
-#: and pancreatic lineages, and the ductal cycle. Half of it makes a near miss.
-MIN_CLOSED = 0.2
 #: A plane is a near miss up to this p-value, and so many of those are listed.
 _NEAR_MISS, _CANDIDATES = 0.2, 3
-#: A plane repeats a cycle if this share of its area, or of its cells' places, is that cycle's.
-#: Less than half will do, since a cycle also lends its closed paths to a bend that it mixes with.
-_REPEATED = 0.2
-#: The harmonics of a cycle that could pass for another one.
-_HARMONICS = 4
 #: The cosine between the genes' areas in two planes, above which they are the same genes. Fitted:
 #: stretches of simulated bends have 0.56 or more, and the ductal cycle at most 0.35.
 _SAME_GENES = 0.5
 #: The share of a group's cells that a second look keeps.
 _CORE = 0.85
-#: Genes need only this p-value to bear out a cycle that was found without them.
-_BORNE_OUT = 0.05
 
 
-@dataclass(frozen=True, eq=False)
-class GeneCycle:
-    """A plane that has been tested. It is only a candidate unless it has a clock."""
+class GeneSearch:
+    """The cycles of a sample, with their cells numbered by its rows."""
 
-    plane: Plane
-    #: The genes' agreement where it is weakest, in standard errors.
-    support: float
-    pvalue: float
-    failed: str
-    closure: Closure
-    clock: Clock | None = None
-    #: The places of the sample's cells by that clock.
-    places: Complexes | None = None
+    def __init__(self, sample: Sample, rng: np.random.Generator) -> None:
+        self._sample, self._rng = sample, rng
+        self.cycles: list[Cycle] = []
+        self._misses: list[tuple[Verdict, Cycle]] = []
+
+    def try_markers(self, scores: Floats) -> None:
+        """Test the plane of the S and G2M scores.
+
+        Its strength is that of all cells. Most of those may rest, so a clock then picks the ones
+        that have to go round.
+        """
+        sample = self._sample
+        proposed = marker_planes(sample, scores, np.arange(len(scores)))
+        if proposed is None:
+            return
+        of_all, of_high, angle = proposed
+        chance = _marker_chance(sample, of_all)
+        if chance > _NEAR_MISS:
+            return
+        if timed := self._timed(of_high.portraits.rows, angle, of_high.areas, chance, scores):
+            self._list(timed[0], replace(timed[1], found_in="markers"))
+
+    def try_groups(self) -> None:
+        """Test the planes of every group of similar cells."""
+        groups = self._sample.groups
+        n_tested = sum(group.stop - group.start for group in groups)
+        self._try(groups, n_tested)
+        # A few outlying cells can turn a group's axes, so the best misses get a second look.
+        planes = [
+            verdict.plane for verdict, miss in self._near_misses() if miss.found_in == "genes"
+        ]
+        best = sorted(planes, key=lambda plane: -plane.strength)[:_CANDIDATES]
+        self._try([_core(self._sample, plane.portraits.rows) for plane in best], 2 * n_tested)
+
+    def candidates(self) -> list[Cycle]:
+        """Return the best near misses, no two with the same cells."""
+        nearest: list[Cycle] = []
+        for _, miss in sorted(self._near_misses(), key=lambda pair: pair[0].pvalue):
+            if not any(np.isin(miss.cells, other.cells).any() for other in nearest):
+                nearest.append(miss)
+        return nearest[:_CANDIDATES]
+
+    def _try(self, groups: Sequence[slice | Ints], n_tested: int) -> None:
+        sample = self._sample
+        found = in_threads(lambda group: group_portraits(sample, group).planes(), groups, "Groups")
+        planes = [plane for of_group in found for plane in of_group]
+        planes = [plane for plane in planes if _is_promising(sample, plane, n_tested)]
+        # The plane that first confirms a cycle sets its clock, and should show the cycle alone.
+        for plane in sorted(planes, key=lambda plane: -plane.strength * lead.weakest_half(plane)):
+            known = next((cycle for cycle in self.cycles if _repeats(plane, cycle)), None)
+            is_settled = known is not None and known.found_in != "markers"
+            if is_settled or any(_lies_on_bend(plane, bend) for bend, _ in self._misses):
+                continue
+            others = [cycle.clock for cycle in self.cycles if cycle.clock and cycle is not known]
+            taken = [gene for clock in others for gene in clock.genes]
+            chance = _chance(lead.strength(sample, plane), plane, n_tested)
+            verdict = lead.judge(sample, plane, chance, self._rng, taken)
+            if verdict.failed:
+                self._list(verdict, _described(verdict))
+            elif known is None:
+                self._add(verdict)
+            else:  # It needed no markers after all.
+                self.cycles[self.cycles.index(known)] = replace(known, found_in="genes")
+
+    def _add(self, verdict: Verdict) -> None:
+        """List a plane that has passed, if the cells of its clock go round too."""
+        plane = verdict.plane
+        # The genes of a bend that shares the plane have no area on the paths that close.
+        scale = safe_divide(plane.areas.sum(), verdict.closed_areas.sum())
+        areas = np.minimum(plane.areas, scale * verdict.closed_areas)
+        timed = self._timed(plane.portraits.rows, np.angle(plane.psi), areas, verdict.pvalue)
+        if timed is None:
+            verdict = replace(verdict, failed=TOO_FEW_CELLS)
+            self._list(verdict, _described(verdict))
+        elif timed[0].failed:
+            self._list(*timed)
+        else:
+            self._list(verdict, replace(timed[1], support=verdict.support))
+
+    def _timed(
+        self, rows: Ints, angle: Floats, areas: Floats, chance: float, scores: Floats | None = None
+    ) -> tuple[Verdict, Cycle] | None:
+        """Set a clock, and test the cells that it takes in. On a bend they reach the open ends."""
+        fitted = set_clock(self._sample, rows, angle, areas, scores)
+        if fitted is None:
+            return None
+        clock, summary = fitted
+        probability, places = clock.read(summary, scores)
+        cells = np.flatnonzero(probability > 0.5)
+        plane = plane_of(self._sample, cells, places[cells])
+        # A group's plane has shown its forward motion already, and that of markers has not.
+        least = -np.inf if scores is None else 0
+        verdict = lead.bears_out(self._sample, plane, chance, self._rng, least=least)
+        return verdict, replace(_described(verdict), places=places[cells], clock=clock)
+
+    def _list(self, verdict: Verdict, cycle: Cycle) -> None:
+        if verdict.failed:
+            self._misses.append((verdict, cycle))
+        elif not any(known.is_followed_by(cycle.cells, cycle.places) for known in self.cycles):
+            self.cycles.append(cycle)
+
+    def _near_misses(self) -> list[tuple[Verdict, Cycle]]:
+        """Return the planes that came near to being cycles, and repeat none that is confirmed."""
+        return [
+            (verdict, miss)
+            for verdict, miss in self._misses
+            if verdict.pvalue <= _NEAR_MISS
+            and not any(_repeats(verdict.plane, cycle) for cycle in self.cycles)
+        ]
 
 
-def search_genes(sample: Sample, rng: np.random.Generator) -> list[GeneCycle]:
-    """Return the cycles, the best first, and then the nearest misses."""
-    n_tested = sum(group.stop - group.start for group in sample.groups)
-    tested = _test_groups(sample, sample.groups, n_tested, [], rng)
-    # A few outlying cells can turn a group's axes, so the best misses get a second look.
-    best = sorted(_near_misses(tested), key=lambda miss: -miss.plane.strength)[:_CANDIDATES]
-    cores = [_core(sample, miss.plane.portraits.rows) for miss in best]
-    tested = _test_groups(sample, cores, 2 * n_tested, tested, rng)
-    return [cycle for cycle in tested if not cycle.failed] + _nearest(tested)
+def _described(verdict: Verdict) -> Cycle:
+    plane, order = verdict.plane, np.argsort(verdict.plane.portraits.rows)
+    # Each axis of the plane has variance 1, so a typical turn there encloses an area of 2π.
+    circulation = float(2 * np.pi * plane.areas.sum())
+    pvalue = verdict.pvalue if verdict.failed in ("", WITHIN_NOISE) else 1.0
+    cells, places = plane.portraits.rows[order], plane.psi[order]
+    return Cycle(cells, places, circulation, verdict.support, pvalue, verdict.failed, "genes")
 
 
-def _test_groups(
-    sample: Sample,
-    groups: Sequence[slice | Ints],
-    n_tested: int,
-    earlier: list[GeneCycle],
-    rng: np.random.Generator,
-) -> list[GeneCycle]:
-    """Return the planes that were tested `earlier`, and those of the groups that are new."""
-    found = in_threads(lambda group: group_portraits(sample, group).planes(), groups, "Groups")
-    planes = [plane for of_group in found for plane in of_group]
-    planes = [plane for plane in planes if _is_promising(sample, plane, n_tested)]
-    tested = list(earlier)
-    # The plane that first confirms a cycle sets its clock, and should show the cycle alone.
-    for plane in sorted(planes, key=lambda plane: -plane.strength * support.weakest_half(plane)):
-        if any(_repeats(plane, known) or _lies_on_bend(plane, known) for known in tested):
-            continue
-        taken = [gene for known in tested if known.clock for gene in known.clock.genes]
-        new = _test(sample, plane, n_tested, rng, taken)
-        if not new.failed:
-            clock, places = set_clock(sample, plane, new.closure.areas, rng)
-            is_enough = np.count_nonzero(np.isfinite(places)) >= MIN_CELLS // 2
-            new = replace(new, clock=clock, places=places)
-            new = new if is_enough else replace(new, failed=TOO_FEW_CELLS)
-        tested.append(new)
-    return tested
-
-
-def _strength_over_genes(sample: Sample, plane: Plane) -> float:
-    """Return a plane's strength, less what the noise that genes share adds to it."""
-    n_cells = len(plane.portraits.rows)
-    return plane.strength / (_SHARED_IN_COUNTS if sample.has_counts else 1 + _NEIGHBOURS / n_cells)
+def _marker_chance(sample: Sample, plane: Plane) -> float:
+    """Return the chance of the markers' strength. They have one try, and the groups another."""
+    return float(2 * special.ndtr(-lead.strength(sample, plane)))
 
 
 def _chance(strength: float, plane: Plane, n_tested: int) -> float:
@@ -118,76 +167,30 @@ def _chance(strength: float, plane: Plane, n_tested: int) -> float:
 
 def _is_promising(sample: Sample, plane: Plane, n_tested: int) -> bool:
     """Tell quickly whether a plane is near enough to a cycle for the slower tests."""
-    if _chance(_strength_over_genes(sample, plane), plane, n_tested) > _NEAR_MISS:
+    if _chance(lead.strength_over_genes(sample, plane), plane, n_tested) > _NEAR_MISS:
         return False
-    return bool(special.ndtr(-support.weakest_direction(plane.waves, plane.areas)) <= _NEAR_MISS)
+    return bool(special.ndtr(-lead.weakest_direction(plane.waves, plane.areas)) <= _NEAR_MISS)
 
 
-def _test(
-    sample: Sample, plane: Plane, n_tested: int, rng: np.random.Generator, taken: Sequence[int] = ()
-) -> GeneCycle:
-    """Test a plane. It must not be noise, shear or a bend, so its worst p-value counts."""
-    least = support.weakest_direction(plane.waves, plane.areas)
-    closure = support.closure(plane, sample.positions, rng, taken)
-    if closure.share < MIN_CLOSED / 2:
-        return GeneCycle(plane, least, 1.0, PASSES_THROUGH, closure)
-    on_closed_paths = support.weakest_direction(plane.waves, closure.areas)
-    least = min(least, on_closed_paths, support.weakest_half(plane))
-    strength = min(_strength_over_genes(sample, plane), support.strength_over_cells(plane))
-    pvalue = max(_chance(strength, plane, n_tested), float(special.ndtr(-least)))
-    failed = "" if pvalue <= MAX_PVALUE else WITHIN_NOISE
-    failed = PASSES_THROUGH if closure.share < MIN_CLOSED else failed
-    return GeneCycle(plane, least, pvalue, failed, closure)
-
-
-def _repeats(plane: Plane, cycle: GeneCycle) -> bool:
+def _repeats(plane: Plane, cycle: Cycle) -> bool:
     """Tell whether a plane shows a known cycle again: its genes, or a harmonic, or a part of it."""
-    if cycle.failed or cycle.clock is None or cycle.places is None:
-        return False
     squares = plane.areas.clip(min=0) ** 2
-    if squares[cycle.clock.genes].sum() > _REPEATED * squares.sum():
+    if cycle.clock is not None and squares[cycle.clock.genes].sum() > REPEATED * squares.sum():
         return True
-    return follows(plane.psi, cycle.places[plane.portraits.rows])
+    return cycle.is_followed_by(plane.portraits.rows, plane.psi)
 
 
-def _lies_on_bend(plane: Plane, bend: GeneCycle) -> bool:
+def _lies_on_bend(plane: Plane, bend: Verdict) -> bool:
     """Tell whether a plane is a stretch of a path that is plainly open, in the same genes.
 
     Averages over neighbours mix places on a bend. That fills the inside of a short stretch, whose
     paths then seem to close.
     """
-    if bend.closure.share > MIN_CLOSED / 4:
+    if bend.closed > lead.MIN_CLOSED / 4:
         return False
     alike = unit_vectors(plane.areas) @ unit_vectors(bend.plane.areas)
     is_within = np.isin(plane.portraits.rows, bend.plane.portraits.rows).mean() > 0.9
     return bool(is_within and alike > _SAME_GENES)
-
-
-def follows(psi: Complexes, places: Complexes) -> bool:
-    """Tell whether places in some plane depend on the phase of a cycle, on the cells of both."""
-    shared = np.isfinite(places)
-    if np.count_nonzero(shared) < MIN_CELLS // 3:
-        return False
-    waves = fourier(np.angle(places[shared]), _HARMONICS)
-    values = as_columns(psi[shared])
-    fitted = waves @ least_squares(waves, values)
-    return bool(fitted.var(axis=0).sum() > _REPEATED * values.var(axis=0).sum())
-
-
-def _near_misses(tested: list[GeneCycle]) -> list[GeneCycle]:
-    """Return the planes that came near to being cycles, and repeat none that is confirmed."""
-    misses = [miss for miss in tested if miss.failed and miss.pvalue <= _NEAR_MISS]
-    return [miss for miss in misses if not any(_repeats(miss.plane, cycle) for cycle in tested)]
-
-
-def _nearest(tested: list[GeneCycle]) -> list[GeneCycle]:
-    """Return the best near misses, no two with the same cells."""
-    nearest: list[GeneCycle] = []
-    for miss in sorted(_near_misses(tested), key=lambda miss: miss.pvalue):
-        rows = miss.plane.portraits.rows
-        if not any(np.isin(rows, other.plane.portraits.rows).any() for other in nearest):
-            nearest.append(miss)
-    return nearest[:_CANDIDATES]
 
 
 def _core(sample: Sample, rows: Ints) -> Ints:
@@ -197,19 +200,25 @@ def _core(sample: Sample, rows: Ints) -> Ints:
     return np.asarray(rows[distances <= np.quantile(distances, _CORE)])
 
 
-def bears_out(sample: Sample, rows: Ints, psi: Complexes, rng: np.random.Generator) -> bool:
-    """Tell whether genes go round with some cells' places `psi`, which come from elsewhere."""
-    plane = plane_of(sample, rows, psi)
-    if special.ndtr(-support.weakest_half(plane, capped=False)) > _BORNE_OUT:
+def recurs(
+    sample: Sample, rows: Ints, cycle: Cycle, scores: Floats | None, rng: np.random.Generator
+) -> bool:
+    """Tell whether some rows, taken alone, show a cycle whose cells are numbered among all."""
+    own = rows[np.isfinite(cycle.places_of(sample.cells[rows]))]
+    if len(own) < MIN_CYCLE_CELLS:
         return False
-    return support.closure(plane, sample.positions, rng).share >= MIN_CLOSED / 2
-
-
-def recurs(sample: Sample, rows: Ints, places: Complexes, rng: np.random.Generator) -> bool:
-    """Tell whether some of a cycle's cells, taken alone, show the cycle that gave their places."""
-    if len(rows) < MIN_CELLS // 2:
-        return False
-    planes = [
-        plane for plane in group_portraits(sample, rows).planes() if follows(plane.psi, places)
-    ]
-    return any(not _test(sample, plane, len(rows), rng).failed for plane in planes)
+    proposed = None if scores is None else marker_planes(sample, scores, rows)
+    if proposed is not None and cycle.is_followed_by(sample.cells[rows], proposed[0].psi):
+        plane = plane_of(sample, own, cycle.places_of(sample.cells[own]))
+        if not lead.bears_out(
+            sample, plane, _marker_chance(sample, proposed[0]), rng, least=0
+        ).failed:
+            return True
+    planes = group_portraits(sample, own).planes()
+    return any(
+        not lead.judge(
+            sample, plane, _chance(lead.strength(sample, plane), plane, len(own)), rng
+        ).failed
+        for plane in planes
+        if cycle.is_followed_by(sample.cells[own], plane.psi)
+    )

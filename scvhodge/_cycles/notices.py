@@ -2,16 +2,21 @@
 
 import pandas as pd
 
-from scvhodge._cycles.proposals.embedding import (
+from scvhodge._cycles.verdicts import (
     NOT_CLOSED,
+    OVERRULED,
     PASSES_THROUGH,
     TOO_FEW_CELLS,
     WITHIN_NOISE,
 )
-from scvhodge._cycles.search import OVERRULED
 from scvhodge._report import logger
 
-#: What to try, by what the best candidate failed on.
+#: Where the genes were searched, another embedding or velocity would show no more.
+_AFTER_GENES = (
+    "The genes were searched too. If you expect a cycle, provide markers, keep more of its genes "
+    "and the layers `spliced` and `unspliced`, or add cells."
+)
+#: What to try otherwise, by what the best candidate failed on.
 _ADVICE = {
     WITHIN_NOISE: (
         "If you expect a cycle there, estimate the velocity with more of the genes that drive it "
@@ -31,17 +36,20 @@ _ADVICE = {
 }
 
 
-def report(table: pd.DataFrame) -> None:
+def report(table: pd.DataFrame, *, searched_genes: bool) -> None:
     """Log why there is no cycle, or that one runs through the cell cycle backwards."""
     if table.empty:
-        logger.warning("No cycle was found: the flow has no rotation to test.")
+        lack = "nothing in the genes or the flow" if searched_genes else "no rotation"
+        logger.warning("No cycle was found: there is %s to test.", lack)
     elif not table["confirmed"].any():
         best = table.iloc[0]
         logger.warning(
             "No cycle was confirmed. The best candidate has %d cells and support %.1f (p = %.2g): "
             "%s. %s%s `scvhodge.get.cycles(adata, candidates=True)` lists all candidates.",
             *best[["n_cells", "support", "pvalue", "failed"]],
-            _ADVICE[best["failed"]],
+            _AFTER_GENES
+            if searched_genes and best["failed"] != OVERRULED
+            else _ADVICE[best["failed"]],
             _likely_cell_cycle(table),
         )
     elif "s_to_g2m" in table:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from scvhodge._arrays import safe_divide
+from scvhodge._cycles.axes import centre
 from scvhodge._cycles.circle import fourier, least_squares
-from scvhodge._cycles.waves import centred
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.lazy import is_lazy
@@ -43,9 +43,7 @@ class CyclePart:
     def fit(cls, layer: Matrix, genes: Ints, phase: Floats, sample: Ints) -> "CyclePart":
         """Learn from a `sample` of the cycle's cells, ascending."""
         values = blocks.read_cells(layer, sample, genes).astype(float)
-        known = np.isfinite(values)
-        means = safe_divide(np.where(known, values, 0).sum(axis=0), known.sum(axis=0))
-        basis, values = fourier(phase[sample], _HARMONICS), centred(values)
+        basis, means = fourier(phase[sample], _HARMONICS), centre(values)
         waves, spread = least_squares(basis, values), values.std(axis=0)
         n_directions = min(_DIRECTIONS, np.count_nonzero(spread) // _GENES_PER_DIRECTION)
         standard = np.linalg.qr(basis, mode="r") @ safe_divide(waves, spread)

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.proposals.groups import MIN_CELLS, leading_axes, nested_groups
-from scvhodge._flow.transforms import roots
+from scvhodge._cycles.axes import centre, leading_axes
+from scvhodge._cycles.doublets import like_doublets, made_up
+from scvhodge._cycles.proposals.groups import MIN_GROUP_CELLS, nested_groups
+from scvhodge._flow.transforms import are_counts, roots
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.kinetics import Kinetics
@@ -18,15 +20,13 @@ MIN_GENES = 30
 _MAX_GENES = 2500
 #: The most cells that are searched, and the most entries of a layer: 100 MB.
 _MAX_CELLS, _MAX_ENTRIES = 20_000, 25_000_000
-#: The cells on which genes are judged.
+#: The cells on which genes are judged, and from which doublets are made up.
 _PROBE = 1000
 #: The axes in which cells are near or far, as many as scVelo takes for its neighbours.
 _AXES = 30
 #: Counts rise one for one with their own neighbour averages. Below this slope a gene's averages
 #: were made from something else, and past this share of such genes the counts are not used.
 _LEAST_SLOPE, _MOST_UNRELATED = 0.3, 0.05
-#: Expression is counts if at most this share of it is negative, as after a batch correction.
-_MOST_NEGATIVE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,19 +35,19 @@ class Scale:
 
     genes: Ints
     use_roots: bool
-    centre: Floats
+    middle: Floats
 
     def apply(self, block: Matrix) -> Floats:
         """Return the genes of a block of the layer, scaled."""
         return self.of(blocks.real_block(block, self.genes))
 
     def of(self, values: Floats) -> Floats:
-        """Scale the genes' values, and take their centre off. What is unknown lies there."""
-        return _known((roots(values) if self.use_roots else values) - self.centre)
+        """Scale the genes' values, and take their middle off. What is unknown lies there."""
+        return _known((roots(values) if self.use_roots else values) - self.middle)
 
     def only(self, chosen: Ints) -> "Scale":
         """Return the scale of some of the genes."""
-        return Scale(self.genes[chosen], self.use_roots, self.centre[chosen])
+        return Scale(self.genes[chosen], self.use_roots, self.middle[chosen])
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,16 +65,11 @@ class Sample:
     #: What puts the leader on that scale, once the means that were taken from it are back.
     leader_means: Floats
     leader_scale: Scale
-    #: The neighbour averages on that scale, their leading axes, and the cells along those.
-    averages: Floats
-    average_scale: Scale
-    axes: Floats
+    #: The cells along the leading axes of their neighbour averages.
     positions: Floats
-
-    @property
-    def has_counts(self) -> bool:
-        """Whether `spliced` and `leader` are the cells' own counts."""
-        return self.states is not self.averages
+    is_like_doublet: Bools
+    #: Whether `spliced` and `leader` are the cells' own counts.
+    has_counts: bool
 
     def both(self, genes: Ints) -> Floats:
         """Return some genes' spliced RNA and then their leader, as the two scales give them."""
@@ -82,9 +77,10 @@ class Sample:
         return np.hstack([self.states[:, genes], self.leader_scale.only(genes).of(leader)])
 
 
-def sample_size(n_genes: int) -> int:
-    """Return how many cells are searched."""
-    return min(_MAX_CELLS, _MAX_ENTRIES // min(max(n_genes, 1), _MAX_GENES))
+def sample_shape(n_genes: int) -> tuple[int, int]:
+    """Return the most cells and genes that are searched."""
+    n_genes = min(max(n_genes, 1), _MAX_GENES)
+    return min(_MAX_CELLS, _MAX_ENTRIES // n_genes), n_genes
 
 
 def sharpest(kinetics: Kinetics, cells: Ints) -> Kinetics:
@@ -117,21 +113,28 @@ def read_sample(kinetics: Kinetics, cells: Ints, rng: np.random.Generator) -> Sa
     """Read some cells, given in a random order. Return None if cells or genes are too few."""
     spliced, leader = kinetics.own
     genes, use_roots = _choose_genes(kinetics.spliced, leader, np.sort(cells[:_PROBE]))
-    if not len(genes) or len(cells) < MIN_CELLS // 2:
+    if len(genes) < MIN_GENES or len(cells) < MIN_GROUP_CELLS // 2:
         return None
-    averages, average_scale = _scaled(_read(kinetics.spliced, cells, genes), genes, use_roots)
-    start = rng.standard_normal((len(cells), _AXES), dtype=np.float32)
-    axes = leading_axes(averages, start)
-    order, groups = nested_groups(averages @ axes)
-    cells, averages = cells[order], averages[order]
+    states = _read(kinetics.spliced, cells, genes)
+    doublets = made_up(states[:_PROBE])
+    states, scale = _scaled(states, genes, use_roots)
+    axes = leading_axes(states, rng.standard_normal((len(cells), _AXES), np.float32), rounds=3)
+    positions = states @ axes
+    is_like_doublet = np.zeros(len(cells), dtype=bool)
+    if kinetics.counts is None and len(cells) > _PROBE / 2:
+        is_like_doublet = like_doublets(positions, positions[:_PROBE], scale.of(doublets) @ axes)
+    order, groups = nested_groups(positions)
+    cells = cells[order]
 
     own = _read(spliced, cells, genes)
-    states, scale = averages, average_scale
-    if kinetics.counts is not None:
-        states, scale = _scaled(own.copy(), genes, use_roots)
+    if kinetics.counts is None:
+        states = states[order]
+    else:
+        states[:] = own
+        states, scale = _scaled(states, genes, use_roots)
     leading = _read(leader, cells, genes)
-    _centre(own)
-    means = _centre(leading)
+    centre(own)
+    means = centre(leading)
     is_counted = use_roots and (kinetics.has_unspliced or kinetics.counts is not None)
     return Sample(
         cells,
@@ -142,23 +145,22 @@ def read_sample(kinetics: Kinetics, cells: Ints, rng: np.random.Generator) -> Sa
         scale=scale,
         leader_means=means,
         leader_scale=Scale(genes, is_counted, roots(means) if is_counted else means),
-        averages=averages,
-        average_scale=average_scale,
-        axes=axes,
-        positions=averages @ axes,
+        positions=positions[order],
+        is_like_doublet=is_like_doublet[order],
+        has_counts=kinetics.counts is not None,
     )
 
 
 def _choose_genes(expression: Matrix, leader: Matrix, probe: Ints) -> tuple[Ints, bool]:
-    """Return the genes to search, or none if they are too few, and whether they are counts."""
+    """Return the genes to search, and whether they are counts."""
     values = blocks.read_cells(expression, probe)
     usable = _varies(values) & _varies(blocks.read_cells(leader, probe))
-    use_roots = bool(np.mean(values < 0) <= _MOST_NEGATIVE)
+    use_roots = are_counts(values)
     genes = np.flatnonzero(usable)
     if len(genes) > _MAX_GENES:
         spread = _scaled(values[:, genes], genes, use_roots)[0].std(axis=0)
         genes = np.sort(genes[np.argsort(-spread)[:_MAX_GENES]])
-    return genes[: 0 if len(genes) < MIN_GENES else None], use_roots
+    return genes, use_roots
 
 
 def _varies(values: Floats) -> Bools:
@@ -180,20 +182,7 @@ def _scaled(values: Floats, genes: Ints, use_roots: bool) -> tuple[Floats, Scale
     """Scale and centre values in place."""
     if use_roots:
         roots(values, out=values)
-    return values, Scale(genes, use_roots, _centre(values))
-
-
-def _centre(values: Floats) -> Floats:
-    """Take each gene's mean from it in place, put unknown values at zero, and return the means."""
-    means = values.mean(axis=0)
-    if np.isfinite(means).all():
-        values -= means
-        return np.asarray(means)
-    known = np.isfinite(values)
-    values[~known] = 0
-    means = safe_divide(values.sum(axis=0), known.sum(axis=0)).astype(values.dtype)
-    np.subtract(values, means, out=values, where=known)
-    return means
+    return values, Scale(genes, use_roots, centre(values))
 
 
 def _known(values: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The genes that rise and fall with a cycle's phase, and how far their unspliced RNA leads."""
+"""How genes and scores rise and fall with a cycle's phase, and how far unspliced RNA leads."""
 
 from dataclasses import dataclass
 
@@ -6,30 +6,19 @@ import numpy as np
 from scipy import special, stats
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.circle import as_complex, fourier, least_squares
-from scvhodge._cycles.phase import wrap
-from scvhodge._cycles.proposals.groups import leading_axes
-from scvhodge._cycles.sample import MIN_GENES
-from scvhodge._matrices import blocks
-from scvhodge._matrices.averages import Matrix
-from scvhodge._types import Bools, Complexes, Floats, Ints
+from scvhodge._cycles.axes import centre, standardized
+from scvhodge._cycles.circle import CIRCLE, as_complex, fourier, least_squares, residuals
+from scvhodge._cycles.clock import kinds
+from scvhodge._cycles.verdicts import AVERAGED, FEWEST_GENES, MAX_PVALUE
+from scvhodge._types import Bools, Complexes, Floats
 
 #: The cells that are read. More would only confirm genes too faint to matter.
 SAMPLE = 3000
-#: The share of the listed genes that may be there by chance.
-_FALSE_GENES = 0.01
-#: The axes of the other genes that are allowed for. Cells that leave a cycle do so at one phase,
-#: which would otherwise make a lineage's genes look periodic.
-_OTHER_AXES = 8
-#: The phase may explain this much of them in all. The others are the cycle's own fainter genes.
-_OWN_AXES = 0.35
-#: Averages over this many neighbours follow any smooth thing that much more by chance.
-_NEIGHBOURS = 30
 #: However few the cells, a gene counts if the phase explains about a quarter of its variance.
 _MOST_NOISE = 0.02
-#: A gene must also follow the phase this share as closely as the gene at this rank. Scaling each
-#: cell to one total gives every gene a faint wave, opposite to that of the cycle's own.
-_LEAST_FIT, _RANK = 0.08, 10
+#: A gene must also follow the phase this share as closely as the best ones do. Scaling each cell
+#: to one total gives every gene a faint wave, opposite to that of the cycle's own.
+_LEAST_FIT = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,58 +41,64 @@ class Waves:
         return float(np.quantile(self.lead[known], 0.5, weights=weights, method="inverted_cdf"))
 
 
-def gene_waves(
-    spliced: Matrix, leader: Matrix | None, cells: Ints, phase: Floats, *, averaged: bool
-) -> Waves:
-    """Fit a wave to each gene on some cells, ascending. They may be `averaged` over neighbours."""
-    values = centred(blocks.read_cells(spliced, cells))
-    circle = centred(fourier(phase, 1)[:, 1:].astype(values.dtype))
-    explained = _fit(circle, values)[0]
-    others = _other_axes(circle, values, ~_is_periodic(explained, len(cells), averaged))
-    circle -= others @ least_squares(others, circle)
-    explained, wave = _fit(circle, values)
+def gene_waves(spliced: Floats, leader: Floats | None, phase: Floats, *, averaged: bool) -> Waves:
+    """Fit cells x genes, which are centred in place. They may be `averaged` over neighbours."""
+    centre(spliced)
+    n_cells = len(phase)
+    is_periodic = _is_periodic(fit_wave(spliced, phase)[0], n_cells, averaged)
+    # Cells that leave a cycle do so at one phase, which would make a lineage's genes look periodic.
+    others = _other_axes(spliced, phase, is_periodic)
+    explained, wave = fit_wave(spliced, phase, others)
 
-    is_periodic, lead = _is_periodic(explained, len(cells), averaged), np.full(len(wave), np.nan)
+    is_periodic, lead = _is_periodic(explained, n_cells, averaged), np.full(len(wave), np.nan)
     if leader is not None:
+        centre(leader)
         # A gene whose RNA lasts long has a faint wave, but a clear one in its leader.
-        of_leader, leading_wave = _fit(circle, centred(blocks.read_cells(leader, cells)))
+        of_leader, leading_wave = fit_wave(leader, phase, others)
         ahead = wave * leading_wave.conj()
         lead = np.where(ahead == 0, np.nan, np.angle(ahead))
-        is_periodic |= _is_periodic(of_leader, len(cells), averaged) & (lead > 0)
-    peak = np.where(wave == 0, np.nan, wrap(np.angle(wave)))
-    return Waves(explained, is_periodic, peak, lead)
+        is_periodic |= _is_periodic(of_leader, n_cells, averaged) & (lead > 0)
+    return Waves(explained, is_periodic, peaks(spliced, phase), lead)
 
 
-def _fit(circle: Floats, values: Floats) -> tuple[Floats, Complexes]:
-    """Return the share of each column's variance that a cosine and a sine explain, and its wave."""
+def fit_wave(
+    values: Floats, phase: Floats, others: Floats | None = None
+) -> tuple[Floats, Complexes]:
+    """Return the share of each centred column's variance that a cosine explains, and that wave.
+
+    What the columns `others` could explain does not count.
+    """
+    basis = fourier(phase, 1)
+    circle = residuals(basis[:, :1] if others is None else others, basis[:, 1:]).astype(
+        values.dtype
+    )
     slopes = least_squares(circle, values)
     fitted = np.einsum("ag,ag->g", slopes, circle.T @ circle @ slopes)
     explained = safe_divide(fitted, np.einsum("ng,ng->g", values, values))
     return explained.astype(float), as_complex(slopes.T.astype(float))
 
 
-def _other_axes(circle: Floats, values: Floats, is_other: Bools) -> Floats:
-    """Return the cells' scores on the leading axes of the genes that ignore the cycle."""
-    spread = np.sqrt(np.einsum("ng,ng->g", values, values))
-    if np.count_nonzero(is_other & (spread > 0)) < MIN_GENES:
-        return np.zeros((len(values), 1), dtype=values.dtype)
-    standard = values * safe_divide(is_other, spread).astype(values.dtype)
-    start = np.random.default_rng(0).standard_normal((len(values), _OTHER_AXES), dtype=np.float32)
-    scores = standard @ leading_axes(standard, start)
-    explained = _fit(circle, scores)[0]
-    order = np.argsort(explained)
-    return np.asarray(scores[:, order] * (explained[order].cumsum() < _OWN_AXES))
+def courses(values: Floats, phase: Floats) -> Floats:
+    """Return each column's smooth course round the `CIRCLE`."""
+    # Pulling the waves in by one cell's worth bridges a stretch that has no cells.
+    basis = fourier(phase)
+    normal = basis.T @ basis + np.diag(np.arange(basis.shape[1]) > 0)
+    return np.asarray(
+        fourier(CIRCLE) @ np.linalg.solve(normal, basis.T.astype(values.dtype) @ values)
+    )
 
 
-def centred(values: Floats) -> Floats:
-    """Take each column's mean off in place. What is unknown, or varies by rounding, becomes 0."""
-    known = np.isfinite(values)
-    if not known.all():
-        values[~known] = 0
-    means = safe_divide(values.sum(axis=0, dtype=float), known.sum(axis=0)).astype(values.dtype)
-    np.subtract(values, means, out=values, where=known)
-    values[:, np.abs(values).max(axis=0) <= np.finfo(values.dtype).resolution * np.abs(means)] = 0
-    return values
+def peaks(values: Floats, phase: Floats) -> Floats:
+    """Return the phase at which each centred column peaks, or NaN if it is constant."""
+    return np.where(values.any(axis=0), CIRCLE[courses(values, phase).argmax(axis=0)], np.nan)
+
+
+def _other_axes(values: Floats, phase: Floats, is_periodic: Bools) -> Floats:
+    """Return the kinds of the cells, by the genes that ignore the cycle."""
+    standard = standardized(values)
+    start = np.random.default_rng(0).standard_normal((len(values), 2 * kinds.AXES), np.float32)
+    axes = kinds.kind_axes(standard, start, np.flatnonzero(is_periodic | ~values.any(axis=0)))
+    return kinds.kinds_of(standard, kinds.without_phase(axes, standard, fourier(phase)))
 
 
 def _is_periodic(explained: Floats, n_cells: int, averaged: bool) -> Bools:
@@ -113,7 +108,7 @@ def _is_periodic(explained: Floats, n_cells: int, averaged: bool) -> Bools:
         return np.zeros(len(explained), dtype=bool)
     typical = np.median(varying) / special.chdtri(2, 0.5)
     # Where most genes cycle, the typical one overstates the noise.
-    noise = np.clip(typical, 1 / n_cells, (_NEIGHBOURS if averaged else 2) / n_cells)
+    noise = np.clip(typical, 1 / n_cells, (AVERAGED if averaged else 2) / n_cells)
     pvalues = special.chdtrc(2, explained.clip(min=0) / min(noise, _MOST_NOISE))
-    is_sure = stats.false_discovery_control(pvalues) <= _FALSE_GENES
-    return np.asarray(is_sure & (explained > _LEAST_FIT * varying[-_RANK:][0]))
+    is_sure = stats.false_discovery_control(pvalues) <= MAX_PVALUE
+    return np.asarray(is_sure & (explained > _LEAST_FIT * varying[-FEWEST_GENES:][0]))

@@ -26,11 +26,9 @@ def takes_roots(transform: Transform, values: Floats) -> bool:
     """Decide on the scale from a sample of the expression, and say what was decided."""
     if transform == "none":
         return False
-    known = np.isfinite(values)
-    below = -values.sum(where=known & (values < 0), dtype=float)
-    share = float(safe_divide(below, values.sum(where=known, dtype=float) + 2 * below))
+    share = _negative_share(values)
     found = f"Expression has negative values, with {100 * share:.2g}% of its total size"
-    if not below:
+    if not share:
         logger.info("Expression is taken for counts, and measured by its square roots.")
     elif share < _STRAY_SHARE:
         logger.warning("%s. They count as zero, and square roots are taken as for counts.", found)
@@ -42,6 +40,17 @@ def takes_roots(transform: Transform, values: Floats) -> bool:
     else:
         logger.warning("%s. It is taken as centred or scaled, without square roots.", found)
     return share < _STRAY_SHARE
+
+
+def are_counts(values: Floats) -> bool:
+    """Tell in silence what `takes_roots` would decide by itself."""
+    return _negative_share(values) < _STRAY_SHARE
+
+
+def _negative_share(values: Floats) -> float:
+    known = np.isfinite(values)
+    below = -values.sum(where=known & (values < 0), dtype=float)
+    return float(safe_divide(below, values.sum(where=known, dtype=float) + 2 * below))
 
 
 def roots(counts: Floats, out: Floats | None = None) -> Floats:

@@ -29,7 +29,6 @@ def with_cycle_ranking(result: Result, cycle: object) -> dict[str, Any]:
     result.require_expression()
     cells, places = cycle_places(result, number)
     waves = CycleGenes(result).waves(cells, np.angle(places))
-    assert waves is not None
     return {**result.section("cycles"), f"ranking_{number}": to_table(wave_table(result, waves))}
 
 

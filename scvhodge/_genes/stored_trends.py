@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from scvhodge._checks import check_choice
-from scvhodge._cycles.stored.reading import main_cycle, phases
-from scvhodge._cycles.stored.subsets import require_stored_cycles
+from scvhodge._cycles.circle import wrap
+from scvhodge._cycles.stored.reading import known_cycles, main_cycle, phases
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._genes.trends import Trend, along_phase, along_time
 from scvhodge._inputs.genes import GeneSource
@@ -131,14 +131,14 @@ def _is_mostly_cycling(result: Result) -> bool:
 
 
 def _phase_on_cycle(result: Result, cycle: int | str | None) -> Floats:
-    require_stored_cycles(result)
-    codes, phase = phases(result)
-    present = [str(code) for code in np.unique(codes[codes >= 0])]
-    if not present:
+    cycles = known_cycles(result)
+    present = {str(number): own for number, own in enumerate(cycles) if len(own.cells)}
+    largest = main_cycle(cycles, result.inside)
+    if largest is None:
         raise InputError(
             "None of these cells is in a cycle, so they have no phase. Pass another `along`."
         )
     if cycle is not None and str(cycle) not in present:
         raise MissingKeyError(f"There is no cycle {cycle!r}. Use one of: {', '.join(present)}.")
-    number = main_cycle(codes, result.inside) if cycle is None else int(cycle)
-    return np.where(codes == number, phase, np.nan)
+    chosen = largest if cycle is None else present[str(cycle)]
+    return wrap(np.angle(chosen.places_of(np.arange(len(result.inside)))))

@@ -70,6 +70,19 @@ class GeneSource:
     def __contains__(self, name: Any) -> bool:
         return any(name in names for names in self._names.values())
 
+    def matching(self, names: Sequence[str]) -> dict[bool, Ints]:
+        """Return the columns with these names in any case, in `adata` and in `raw` (True)."""
+        wanted = [name.upper() for name in names]
+        return {
+            raw: np.flatnonzero(known.astype(str).str.upper().isin(wanted))
+            for raw, known in self._names.items()
+        }
+
+    def column(self, name: str) -> int | None:
+        """Return the position in `adata` of the one gene of this name, if there is just one."""
+        columns = np.flatnonzero(self._names.get(False, pd.Index([])) == name)
+        return int(columns[0]) if len(columns) == 1 else None
+
     def symbols(self, names: Sequence[str], gene_symbols: str) -> list[str]:
         """Return what a column of `var` calls some genes."""
         renamed = self._searched_names(gene_symbols)

@@ -42,13 +42,13 @@ def read_score(genes: GeneSource, name: object, argument: str) -> Floats:
     )
 
 
-def stage_scores(adata: AnnData) -> tuple[Floats, Floats] | None:
-    """Return the cells' S and G2M scores, if they have both."""
+def stage_scores(adata: AnnData) -> Floats | None:
+    """Return the cells' S and G2M scores as two columns, if they have both."""
     for names in _STAGE_SCORES:
         if set(names) <= set(adata.obs.columns):
             s_score, g2m_score = (_numbers(adata, name) for name in names)
             if s_score is not None and g2m_score is not None:
-                return s_score, g2m_score
+                return np.column_stack([s_score, g2m_score])
     return None
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scvhodge._cycles.stored.reading import phases
-from scvhodge._cycles.stored.search import detect_cycles
+from scvhodge._cycles.stored.search import eddies
 from scvhodge._lineages.endpoints import Cycles
 from scvhodge._lineages.links import link
 from scvhodge._lineages.patches import Patches, gather
@@ -50,10 +50,10 @@ def known_cycles(result: Result) -> Cycles:
     """Return the cycles that `tl.cycles` stored, or else the means to search the embedding."""
 
     def search() -> Bools:
-        marked = np.zeros(np.count_nonzero(result.inside), dtype=bool)
-        for cycle in detect_cycles(result, 0):
-            marked[cycle.cells] = True
-        return marked
+        marked = np.zeros(len(result.inside), dtype=bool)
+        for eddy in eddies(result, np.random.default_rng(0)):
+            marked[eddy.cells] |= not eddy.failed
+        return np.asarray(marked[result.inside])
 
     if "cycles" not in result.record:
         return Cycles(search)

@@ -33,6 +33,11 @@ _LAYERS_ADVICE = (
 )
 
 
+def with_reserves(working: float) -> float:
+    """Return the bytes that threads and BLAS ask for, when their work fills so many."""
+    return _RESERVED_FACTOR * working + _RESERVED_EXTRA
+
+
 def affordable(
     names: list[str], expression: Matrix, *, automatic: bool, set_aside: int = 0
 ) -> list[str]:
@@ -47,7 +52,7 @@ def affordable(
     working = _PER_CELL * n_cells + _PER_ENTRY * min(n_cells * n_genes, _ENTRIES_AT_WORK)
     missing = _memory.shortage(
         filled=size + set_aside + working,
-        reserved=size + set_aside + _RESERVED_FACTOR * working + _RESERVED_EXTRA,
+        reserved=size + set_aside + with_reserves(working),
     )
     if missing is None and size > MAX_BYTES:
         missing = f"{in_units(size)} of memory, past the limit of {in_units(MAX_BYTES)}"

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import stats
 
-from scvhodge._cycles.proposals.embedding import Cycle, find_cycles
+from scvhodge._cycles.cycle import Cycle
+from scvhodge._cycles.proposals.embedding import find_cycles
 from scvhodge._errors import InputError
 from scvhodge._flow.fit import fit_flow, fit_states
 from scvhodge._flow.flow import Flow

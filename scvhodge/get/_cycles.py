@@ -3,7 +3,7 @@
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._cycles.stored.reading import candidate_table, cycle_table
+from scvhodge._cycles.stored.reading import candidate_table
 from scvhodge._results.result import Result
 
 
@@ -62,5 +62,5 @@ def cycles(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -> p
     [True, False, False]
     """
     result = Result(adata, key)
-    table = candidate_table(result) if candidates else cycle_table(result)
+    table = candidate_table(result) if candidates else result.table("cycles")
     return table.set_axis(pd.Index(table.index.astype(str), name="cycle"))

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.circle import CIRCLE, fourier, least_squares
-from scvhodge._cycles.phase import wrap
+from scvhodge._cycles.circle import wrap
 from scvhodge._cycles.stored.plane import CyclePlane, cycle_plane
+from scvhodge._cycles.waves import courses
 from scvhodge._errors import InputError
 from scvhodge._results.result import Result
 from scvhodge.pl._draw import canvas, legends
@@ -90,7 +90,7 @@ def _draw_portrait(ax: Axes, result: Result, plane: CyclePlane, rank: int) -> No
         rasterized=True,
     )
     if known.any():
-        loop = fourier(CIRCLE, 2) @ least_squares(fourier(phase, 2), levels[known])
+        loop = courses(levels[known], phase)
         ax.fill(*loop.T, fill=False, edgecolor="black", linewidth=1)
         steps = safe_divide(np.diff(loop, axis=0), np.ptp(loop, axis=0))
         fastest = np.linalg.norm(steps, axis=1).argmax()

@@ -9,7 +9,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from scvhodge._checks import check_integer
-from scvhodge._cycles.stored.reading import candidate_cells, candidate_table, cycle_table, phases
+from scvhodge._cycles.stored.reading import candidate_cells, candidate_table, phases
 from scvhodge._errors import InputError
 from scvhodge._types import Bools, Floats
 from scvhodge.pl._cycle_plane import draw_planes
@@ -77,9 +77,9 @@ def cycles(
         raise InputError("Candidates have no plane. Pass either `plane` or `candidates`.")
     if plane:
         return draw_planes(result, color, style, ax, show)
-    frame, table = Frame(result), cycle_table(result)
+    frame, table = Frame(result), result.table("cycles")
     title = _title(table, is_subset=frame.is_subset)
-    eddies = table.index[table["found_in"] != "genes"]
+    eddies = table.index[table["found_in"].isin(["embedding", "both"])]
     region = _region(frame, np.isin(phases(result)[0], eddies))
 
     unconfirmed: list[tuple[str, Bools]] = []

@@ -12,10 +12,9 @@ from scvhodge._cycles.stored.reading import (
     cycle_number,
     cycle_places,
     is_cyclic,
+    known_cycles,
     main_cycle,
-    phases,
 )
-from scvhodge._cycles.stored.subsets import require_stored_cycles
 from scvhodge._errors import InputError
 from scvhodge._genes import trends
 from scvhodge._genes.stored_cycle_ranking import (
@@ -150,12 +149,8 @@ def genes(
 
 def _component_axis(result: Result, component: str, group: str | None) -> _Axis:
     chosen = ranked_cells(result, component, group)
-    if is_cyclic(component):
-        require_stored_cycles(result)
-        codes, phase = phases(result)
-        if (cycle := main_cycle(codes, chosen)) >= 0:
-            cells = np.flatnonzero(codes == cycle)
-            return _Axis(cells, phase[cells] / (2 * np.pi), is_phase=True)
+    if is_cyclic(component) and (cycle := main_cycle(known_cycles(result), chosen)) is not None:
+        return _Axis(cycle.cells, np.angle(cycle.places) / (2 * np.pi) % 1, is_phase=True)
     cells = np.flatnonzero(chosen)
     return _Axis(cells, result.obs("pseudotime").iloc[cells].rank(pct=True).to_numpy())
 

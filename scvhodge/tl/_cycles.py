@@ -1,15 +1,19 @@
 """`tl.cycles`."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from anndata import AnnData
 
 from scvhodge._checks import check_choice
 from scvhodge._cycles import notices
-from scvhodge._cycles.origin import from_origin
+from scvhodge._cycles.origin import origin_phase
 from scvhodge._cycles.search import SEARCHES, Search
 from scvhodge._cycles.stored.reading import is_cyclic
 from scvhodge._cycles.stored.search import CycleGenes, find_all
 from scvhodge._cycles.stored.section import candidates_table, cycles_update
+from scvhodge._inputs.markers import Markers, checked_markers
 from scvhodge._inputs.scores import read_score
 from scvhodge._report import warn
 from scvhodge._results.ownership import uncycled_layers
@@ -22,6 +26,8 @@ def cycles(
     *,
     origin: str | None = None,
     search: Search = "auto",
+    markers: Markers = "auto",
+    gene_symbols: str | None = None,
     key: str = "hodge",
     rng: Seed = 0,
     copy: bool = False,
@@ -83,16 +89,27 @@ def cycles(
     """
     check_choice("search", search, SEARCHES)
     result = Result(adata, key, reads_velocity=True)
-    score = None if origin is None else read_score(result.genes(), origin, "origin")
-    genes = CycleGenes(result)
+    names = result.genes(gene_symbols=gene_symbols)
+    markers = checked_markers(markers, names)
+    score = None if origin is None else read_score(names, origin, "origin")
+    genes = CycleGenes(result, markers, gene_symbols)
     found = find_all(result, genes, search, rng)
     n_cycles = sum(not candidate.failed for candidate in found)
-    if origin is not None and score is not None:
-        found[:n_cycles] = [from_origin(found[i], i, origin, score) for i in range(n_cycles)]
-    waves = [genes.waves(cycle.cells, np.angle(cycle.places)) for cycle in found[:n_cycles]]
 
-    table = candidates_table(result, found, waves)
-    notices.report(table)
+    waves = []
+    for number, cycle in enumerate(found[:n_cycles]):
+        own = (
+            None if result.expression is None else genes.waves(cycle.cells, np.angle(cycle.places))
+        )
+        waves.append(own)
+        if origin is not None and score is not None:
+            gene = None if origin in adata.obs.columns else names.column(origin)
+            peak = None if own is None or gene is None else own.peak[gene]
+            start = origin_phase(cycle, number, origin, score, peak)
+            found[number] = replace(cycle, places=cycle.places * np.exp(-1j * start))
+
+    table = candidates_table(found, waves, genes.scores)
+    notices.report(table, searched_genes=genes.were_searched)
     if n_cycles:
         _check_rankings(result, origin)
     if uncycled_layers(adata, key):
@@ -100,9 +117,8 @@ def cycles(
             "The layers without the earlier cycles are removed. "
             "Run `scvhodge.tl.remove_cycles` again."
         )
-    options: dict[str, str] = {"search": search}
-    if origin is not None:
-        options["origin"] = origin
+    given = {"search": search, "origin": origin, "markers": markers, "gene_symbols": gene_symbols}
+    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     return cycles_update(result, found, table, waves, options).apply(adata, copy=copy)
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._cycles.phase import periodicity
-from scvhodge._cycles.stored.reading import is_cyclic, main_cycle, phases
+from scvhodge._cycles.stored.reading import is_cyclic, known_cycles, main_cycle
+from scvhodge._cycles.stored.search import CycleGenes
 from scvhodge._genes.ranking import gene_change
 from scvhodge._genes.stored_cycle_ranking import check_cycle_options, with_cycle_ranking
 from scvhodge._genes.stored_fate_ranking import check_fate_options, with_fate_ranking
@@ -118,10 +118,11 @@ def rank_genes(
 
 def _peak_phases(result: Result, groups: list[Bools]) -> list[Floats]:
     """Return the genes' peak phases on each group's main cycle, reading each cycle once."""
-    codes, phase = phases(result)
-    peaks = {-1: np.full(result.adata.n_vars, np.nan)}
-    numbers = [main_cycle(codes, group) for group in groups]
-    for number in set(numbers) - {-1}:
-        cells = np.flatnonzero(codes == number)
-        peaks[number] = periodicity(result.expression, cells, phase[cells])[1]
-    return [peaks[number] for number in numbers]
+    cycles, genes = known_cycles(result), CycleGenes(result)
+    chosen = [main_cycle(cycles, group) for group in groups]
+    peaks = {
+        cycle: genes.waves(cycle.cells, np.angle(cycle.places)).peak
+        for cycle in cycles
+        if cycle in chosen
+    }
+    return [np.full(result.adata.n_vars, np.nan) if c is None else peaks[c] for c in chosen]

@@ -31,9 +31,9 @@ def test_the_metric_undoes_a_distorted_picture(seed, inner):
     (plain,), _ = cycles_through(charts.stretch(0), adata)
     (cycle,), (cells,) = cycles_through(charts.random_chart(np.random.default_rng(seed)), adata)
     assert len(cells) > 0.95 * adata.n_obs
-    assert agreement(np.angle(cycle.evidence.psi), adata.obs["phase"].to_numpy()[cells]) > 0.98
-    assert cycle.evidence.circulation == pytest.approx(plain.evidence.circulation, rel=0.1)
-    assert cycle.evidence.support == pytest.approx(plain.evidence.support, rel=0.3)
+    assert agreement(np.angle(cycle.places), adata.obs["phase"].to_numpy()[cells]) > 0.98
+    assert cycle.circulation == pytest.approx(plain.circulation, rel=0.1)
+    assert cycle.support == pytest.approx(plain.support, rel=0.3)
 
 
 @pytest.mark.parametrize("unit", [1e-4, 1e4])
@@ -43,10 +43,8 @@ def test_the_unit_of_the_metric_scales_circulation_alone(unit):
     (scaled,), _ = cycles_through(chart, adata, unit)
     np.testing.assert_array_equal(scaled.cells, cycle.cells)
     # The angle of ψ starts anywhere, which moves the sectors of the test a little.
-    assert scaled.evidence.support == pytest.approx(cycle.evidence.support, rel=0.02)
-    assert scaled.evidence.circulation == pytest.approx(
-        unit**2 * cycle.evidence.circulation, rel=1e-3
-    )
+    assert scaled.support == pytest.approx(cycle.support, rel=0.02)
+    assert scaled.circulation == pytest.approx(unit**2 * cycle.circulation, rel=1e-3)
 
 
 def test_a_source_that_is_drawn_as_a_spiral_is_no_cycle():

@@ -1,14 +1,27 @@
-"""The evidence that genes go round in a plane, and do not merely bend or shear."""
+"""The test that genes go round in a plane, and are not noise, shear or a bend.
+
+It is the same whatever proposed the plane. The planes' own strength must allow for how many were
+tried, so each kind of proposal brings the chance of that with it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg, sparse, special
 
 from scvhodge._arrays import safe_divide
+from scvhodge._cycles.axes import squared_distances
 from scvhodge._cycles.evidence.portraits import Plane
-from scvhodge._cycles.proposals.groups import squared_distances
+from scvhodge._cycles.sample import Sample
+from scvhodge._cycles.verdicts import (
+    AVERAGED,
+    FEWEST_GENES,
+    MAX_PVALUE,
+    NOT_CLOSED,
+    PASSES_THROUGH,
+    WITHIN_NOISE,
+)
 from scvhodge._types import Complexes, Floats, Ints, Sparse
 
 #: The directions that are tried in half a turn, and the sectors of a whole one.
@@ -18,21 +31,76 @@ _DIRECTIONS = 12
 _GRAPH_CELLS, _NEIGHBOURS = 500, 10
 #: A larger group is dealt at random into up to this many graphs.
 _GRAPHS = 4
-#: The similar cells of a block. The smallest group has a dozen such blocks.
-_BLOCK = 10
-#: No gene counts for more than the gene at this rank, so that a few cannot carry a test, and a
-#: few that dwarf the others cannot spoil it.
-_CAPPED_GENES = 10
+#: The share of the circulation that must close. Fitted: it lies between the bends of simulated
+#: and pancreatic lineages, and the ductal cycle. Half of it makes a near miss.
+MIN_CLOSED = 0.2
+#: Genes share some noise in a cell's own counts, which makes planes up to this much stronger than
+#: independent genes would. Fitted to simulated tissues at rest and to adult neurons.
+_SHARED_IN_COUNTS = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class Closure:
-    """What is left of a plane's circulation once its gradient is taken out."""
+class Verdict:
+    """What the test says of a plane."""
 
-    #: The share that is left, from 0 on an open path to about a half on a ring or a disc.
-    share: float
-    #: Each gene's area on what is left.
-    areas: Floats
+    plane: Plane
+    #: The genes' agreement where it is weakest, in standard errors.
+    support: float
+    pvalue: float
+    #: What keeps the plane from showing a cycle, or an empty string.
+    failed: str
+    #: The share of the circulation that is left once its gradient is out: 0 on an open path, and
+    #: about a half on a ring or a disc. Then each gene's area on what is left.
+    closed: float
+    closed_areas: Floats
+
+
+def judge(
+    sample: Sample, plane: Plane, chance: float, rng: np.random.Generator, taken: Sequence[int] = ()
+) -> Verdict:
+    """Test a plane that was chosen for its lead, whose strength noise has with some `chance`.
+
+    The worst p-value counts. The genes `taken` by a known cycle cannot close the plane, or a bend
+    that mixes with that cycle would pass.
+    """
+    closed, areas = _closure(sample, plane, rng, taken)
+    support = weakest_direction(plane.waves, plane.areas)
+    if closed < MIN_CLOSED / 2:
+        return Verdict(plane, support, 1.0, PASSES_THROUGH, closed, areas)
+    support = min(support, weakest_direction(plane.waves, areas), weakest_half(plane))
+    pvalue = max(chance, float(special.ndtr(-support)))
+    failed = PASSES_THROUGH if closed < MIN_CLOSED else _by_chance(pvalue)
+    return Verdict(plane, support, pvalue, failed, closed, areas)
+
+
+def bears_out(
+    sample: Sample, plane: Plane, chance: float, rng: np.random.Generator, *, least: float
+) -> Verdict:
+    """Test a plane that was chosen without the lead, and has passed for that with some `chance`.
+
+    No search has favoured it, so less will do: half the closure, and the `least` support.
+    """
+    closed, areas = _closure(sample, plane, rng, ())
+    support = weakest_half(plane, capped=False)
+    if closed < MIN_CLOSED / 2 or support <= least:
+        failed = NOT_CLOSED if support <= least else PASSES_THROUGH
+        return Verdict(plane, support, 1.0, failed, closed, areas)
+    return Verdict(plane, support, chance, _by_chance(chance), closed, areas)
+
+
+def _by_chance(pvalue: float) -> str:
+    return "" if pvalue <= MAX_PVALUE else WITHIN_NOISE
+
+
+def strength_over_genes(sample: Sample, plane: Plane) -> float:
+    """Return a plane's strength, less what the noise that genes share adds to it."""
+    in_averages = 1 + AVERAGED / len(plane.portraits.rows)
+    return plane.strength / (_SHARED_IN_COUNTS if sample.has_counts else in_averages)
+
+
+def strength(sample: Sample, plane: Plane) -> float:
+    """Return the genes' area in standard errors, of genes or of cells, whichever are larger."""
+    return min(strength_over_genes(sample, plane), _strength_over_cells(plane))
 
 
 def agreement(areas: Floats) -> Floats:
@@ -41,7 +109,7 @@ def agreement(areas: Floats) -> Floats:
 
 
 def _capped(areas: Floats) -> Floats:
-    cap = np.sort(np.abs(areas), axis=-1)[..., -_CAPPED_GENES, None]
+    cap = np.sort(np.abs(areas), axis=-1)[..., -FEWEST_GENES, None]
     return np.asarray(np.clip(areas, -cap, cap))
 
 
@@ -69,7 +137,7 @@ def weakest_half(plane: Plane, *, capped: bool = True) -> float:
     return float(agreement(_capped(areas) if capped else areas).min())
 
 
-def strength_over_cells(plane: Plane) -> float:
+def _strength_over_cells(plane: Plane) -> float:
     """Return the genes' area in standard errors, with the cells as the replicates.
 
     Genes may share their noise, and then agree by chance. Neighbours may too, so blocks of them
@@ -79,28 +147,30 @@ def strength_over_cells(plane: Plane) -> float:
     leads = plane.portraits.leads_of_cells(plane.waves)
     scatter = leads - scores @ (scores.T @ leads) / len(psi)
     of_cells = (scatter * psi.conj()).imag
-    of_blocks = np.bincount(np.arange(len(psi)) // _BLOCK, of_cells)
+    of_blocks = np.bincount(np.arange(len(psi)) // _NEIGHBOURS, of_cells)
     error = max(np.linalg.norm(of_cells), np.linalg.norm(of_blocks))
     return float(safe_divide((leads * psi.conj()).imag.sum(), error))
 
 
-def closure(
-    plane: Plane, positions: Floats, rng: np.random.Generator, taken: Sequence[int] = ()
-) -> Closure:
-    """Decompose the turning of cells in a plane, on their neighbour graph in all of `positions`.
+def _closure(
+    sample: Sample, plane: Plane, rng: np.random.Generator, taken: Sequence[int]
+) -> tuple[float, Floats]:
+    """Decompose the turning of cells in a plane, on their neighbour graph in all axes.
 
     A bend has area too, but its cells never get back to where they were. Its turning is then the
-    gradient of their progress, and nothing is left. The genes `taken` by a known cycle do not
-    count, since a plane that mixes that cycle with a bend would close by them.
+    gradient of their progress, and nothing is left.
     """
     rows = plane.portraits.rows
-    parts = np.array_split(rng.permutation(len(rows)), -(-len(rows) // _GRAPH_CELLS))[:_GRAPHS]
-    sums = [_decomposed(plane, places, positions[rows[places]]) for places in parts]
+    single = rng.permutation(np.flatnonzero(~sample.is_like_doublet[rows]))
+    if len(single) <= _NEIGHBOURS:
+        return 0.0, np.zeros_like(plane.areas)
+    parts = np.array_split(single, -(-len(single) // _GRAPH_CELLS))[:_GRAPHS]
+    sums = [_decomposed(plane, places, sample.positions[rows[places]]) for places in parts]
     energies, areas = (np.sum(terms, axis=0) for terms in zip(*sums, strict=True))
     areas[:, list(taken)] = 0
     # Noise closes any path, but has no area. So both the paths and the genes' area must close.
     share = min(safe_divide(*energies), safe_divide(*areas.sum(axis=1)))
-    return Closure(float(share), areas[0])
+    return float(share), areas[0]
 
 
 def _decomposed(plane: Plane, places: Ints, positions: Floats) -> tuple[Floats, Floats]:
@@ -119,7 +189,10 @@ def _edges(positions: Floats) -> tuple[Ints, Ints]:
     """Return the edges between near neighbours, each in both directions."""
     distances = squared_distances(*[positions - positions.mean(axis=0)] * 2)
     np.fill_diagonal(distances, np.inf)
-    is_near = distances <= np.partition(distances, _NEIGHBOURS - 1)[:, _NEIGHBOURS - 1, None]
+    reach = np.partition(distances, _NEIGHBOURS - 1)[:, _NEIGHBOURS - 1]
+    # A doublet's neighbours are far off and have closer ones of their own. Its edges would be
+    # bridges, so none may be over twice the reach of the other end. These are squares.
+    is_near = distances <= np.minimum(reach[:, None], 4 * reach)
     tails, heads = np.nonzero(is_near | is_near.T)
     return tails, heads
 

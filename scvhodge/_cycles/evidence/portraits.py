@@ -11,18 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from scvhodge._arrays import safe_divide
+from scvhodge._cycles.axes import leading_axes, whitened
 from scvhodge._cycles.circle import as_columns, as_complex
-from scvhodge._cycles.proposals.groups import leading_axes, whitened
 from scvhodge._cycles.sample import Sample
 from scvhodge._types import Complexes, Floats, Ints
 
 #: A group's axes: room for a cycle beside a lineage, a fork and a few other programmes. Each
 #: further axis gives noise more planes to choose from.
 AXES = 8
-#: The axes that are followed besides, so that the last of those are found well.
-_SPARE_AXES = 4
-#: The rounds that improve on the axes of the averages, which are already near.
-_ROUNDS = 2
 #: The planes that are tried. The strongest two may both be bends of a lineage.
 _PLANES = 3
 #: A variance below this share of the mean square is rounding, in float32.
@@ -142,8 +138,9 @@ class Plane:
 def group_portraits(sample: Sample, group: slice | Ints) -> Portraits:
     """Return the portraits along a group's own leading axes."""
     positions, states = sample.positions[group], sample.states[group]
-    start = positions @ np.linalg.eigh(np.cov(positions.T))[1][:, -AXES - _SPARE_AXES :]
-    axes = leading_axes(states, start.astype(np.float32), _ROUNDS)[:, :AXES]
+    # Half as many again are followed, so that the last of the axes are found well.
+    start = positions @ np.linalg.eigh(np.cov(positions.T))[1][:, -AXES * 3 // 2 :]
+    axes = leading_axes(states, start.astype(np.float32))[:, :AXES]
     return Portraits(sample, group, states @ axes)
 
 

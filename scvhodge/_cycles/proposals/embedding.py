@@ -4,61 +4,26 @@ Shear and noise make eddies too. An eddy is a cycle only if the cells' own veloc
 included, run forward on every side of it, by more than their noise explains.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.evidence.arrows import Evidence, Motion
 from scvhodge._cycles.proposals.eddies import EddySearch
+from scvhodge._cycles.verdicts import (
+    MAX_PVALUE,
+    MIN_CYCLE_CELLS,
+    NOT_CLOSED,
+    PASSES_THROUGH,
+    TOO_FEW_CELLS,
+    WITHIN_NOISE,
+)
 from scvhodge._flow.flow import Flow
 from scvhodge._types import Bools, Floats, Ints, Sparse
 from scvhodge.dec import Domain
 
-#: The p-value that a cycle needs, and so the most data sets without a cycle that may report one.
-MAX_PVALUE = 0.01
 #: The search stops after this many eddies in a row that are not cycles. Eddies come strongest
 #: first, so later ones are ever smaller scraps of noise.
 PATIENCE = 6
-#: Fewer cells than this hardly outnumber the 30 neighbours that scVelo averages over.
-MIN_CELLS = 40
-
-#: What an eddy can fail on, in the words of the table of candidates.
-TOO_FEW_CELLS = "too few cells"
-NOT_CLOSED = "no forward motion on one side"
-PASSES_THROUGH = "the flow passes through"
-WITHIN_NOISE = "within the noise"
-
-
-@dataclass(frozen=True, eq=False)
-class Cycle:
-    """An eddy that has been tested. It is only a candidate unless it is `confirmed`."""
-
-    #: The supported vertices that it covers, and the positions of the cells there.
-    region: Bools
-    cells: Ints
-    evidence: Evidence
-
-    @property
-    def failed(self) -> str:
-        """What keeps the eddy from being a cycle, or an empty string."""
-        if len(self.cells) < MIN_CELLS:
-            return TOO_FEW_CELLS
-        if self.evidence.support <= 0:
-            return NOT_CLOSED
-        if self.evidence.never_returns:
-            return PASSES_THROUGH
-        return "" if self.evidence.pvalue <= MAX_PVALUE else WITHIN_NOISE
-
-    @property
-    def pvalue(self) -> float:
-        """The evidence's p-value, or 1 for an eddy that no support could make a cycle."""
-        untestable = self.failed in (TOO_FEW_CELLS, PASSES_THROUGH)
-        return 1.0 if untestable else self.evidence.pvalue
-
-    @property
-    def confirmed(self) -> bool:
-        """Whether the eddy is a cycle."""
-        return not self.failed
 
 
 def find_cycles(
@@ -75,7 +40,7 @@ def find_cycles(
     `graph` is these cells' neighbour graph, if there is one. It shows which of them share noise.
     """
     candidates = find_candidates(flow, domain, points, vectors, rng, patience, graph)
-    return [candidate for candidate in candidates if candidate.confirmed]
+    return [candidate for candidate in candidates if not candidate.failed]
 
 
 def find_candidates(
@@ -95,12 +60,27 @@ def find_candidates(
         misses += 1
         cells = np.flatnonzero(covers(sampler, eddy.region))
         if len(cells):
-            candidates.append(Cycle(eddy.region, cells, motion.round(eddy, cells)))
-            if candidates[-1].confirmed:
+            candidates.append(_judged(eddy.region, cells, motion.round(eddy, cells)))
+            if not candidates[-1].failed:
                 misses = 0
         if misses >= patience:
             break
     return sorted(candidates, key=_rank)
+
+
+def _judged(region: Bools, cells: Ints, evidence: Evidence) -> Cycle:
+    """Say what an eddy fails on. Its p-value is 1 if no support could make it a cycle."""
+    pvalue, failed = evidence.pvalue, ""
+    if len(cells) < MIN_CYCLE_CELLS:
+        pvalue, failed = 1.0, TOO_FEW_CELLS
+    elif evidence.support <= 0:
+        failed = NOT_CLOSED
+    elif evidence.never_returns:
+        pvalue, failed = 1.0, PASSES_THROUGH
+    elif pvalue > MAX_PVALUE:
+        failed = WITHIN_NOISE
+    measures = evidence.circulation, evidence.support, pvalue
+    return Cycle(cells, evidence.psi, *measures, failed, "embedding", region)
 
 
 def covers(sampler: Sparse, region: Bools) -> Bools:
@@ -110,9 +90,9 @@ def covers(sampler: Sparse, region: Bools) -> Bools:
 
 def _rank(candidate: Cycle) -> tuple[int, float]:
     """Order cycles by circulation, and the rest by how near they came and then by support."""
-    if candidate.confirmed:
-        return 0, -candidate.evidence.circulation
-    if candidate.evidence.support == 0:  # A side of it has no cells, so nothing was tested there.
+    if not candidate.failed:
+        return 0, -candidate.circulation
+    if candidate.support == 0:  # A side of it has no cells, so nothing was tested there.
         return 3, 0
     tiers = {WITHIN_NOISE: 1, PASSES_THROUGH: 2, NOT_CLOSED: 2, TOO_FEW_CELLS: 3}
-    return tiers[candidate.failed], -candidate.evidence.support
+    return tiers[candidate.failed], -candidate.support

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scvhodge._arrays import safe_divide
+from scvhodge._cycles.axes import centred, standardized
 from scvhodge._cycles.circle import as_columns, least_squares
+from scvhodge._cycles.clock.setting import MOST_GENES
 from scvhodge._cycles.stored.reading import cycle_genes, cycle_places
-from scvhodge._cycles.waves import centred
+from scvhodge._cycles.waves import SAMPLE
 from scvhodge._errors import InputError
 from scvhodge._flow.fit import fit_flow
 from scvhodge._flow.scale import MIN_CELLS, subsample
@@ -17,8 +18,6 @@ from scvhodge._matrices import blocks
 from scvhodge._results.result import Result
 from scvhodge._types import Floats, Ints
 
-#: The cells that are read, and the best genes, which set the arrows.
-_CELLS, _GENES = 5000, 50
 #: The smoothing, where a typical cell lies at radius 1. A phase is rarely known better than that.
 _BANDWIDTH = 0.25
 #: What steadies the map from the genes to the plane, as a share of their variance.
@@ -46,9 +45,9 @@ def cycle_plane(result: Result, number: int) -> CyclePlane:
             f"Only {len(cells)} cells of cycle {number} are here, too few to draw its plane. "
             "Leave out `plane=True`."
         )
-    few = np.sort(subsample(np.arange(len(cells)), _CELLS))
+    few = np.sort(subsample(np.arange(len(cells)), SAMPLE))
     kinetics, points = result.kinetics, as_columns(places)
-    genes = cycle_genes(result, number)[: 0 if kinetics is None else _GENES]
+    genes = np.zeros(0, dtype=int) if kinetics is None else cycle_genes(result, number)[:MOST_GENES]
     if kinetics is not None and len(genes):
         spliced, leader = (
             blocks.read_cells(result.without_batches(matrix), cells[few], genes).astype(float)
@@ -77,7 +76,5 @@ def cycle_plane(result: Result, number: int) -> CyclePlane:
 
 def _gene_motion(spliced: Floats, leader: Floats) -> tuple[Floats, Floats]:
     """Return standardized spliced RNA, and the part of the leader that it does not explain."""
-    states, rates = centred(spliced.copy()), centred(leader.copy())
-    states = safe_divide(states, states.std(axis=0))
-    rates -= states * (states * rates).mean(axis=0)
-    return states, safe_divide(rates, rates.std(axis=0))
+    states, rates = standardized(spliced), centred(leader)
+    return states, standardized(rates - states * (states * rates).mean(axis=0))

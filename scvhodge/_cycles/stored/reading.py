@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from scvhodge._checks import check_choice
-from scvhodge._cycles.circle import as_complex
-from scvhodge._cycles.phase import wrap
+from scvhodge._cycles.circle import as_complex, wrap
+from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.proposals.embedding import covers
-from scvhodge._cycles.search import Found
 from scvhodge._cycles.stored.search import CycleGenes, find_all
 from scvhodge._errors import MissingKeyError, StaleResultError
 from scvhodge._inputs.arrays import numeric_columns
+from scvhodge._inputs.markers import Markers
 from scvhodge._report import warn
 from scvhodge._results import keys
 from scvhodge._results.result import Result
@@ -21,11 +21,9 @@ from scvhodge._types import FIELDS, SUMS, Bools, Complexes, Floats, Ints
 
 #: The entry of `obsm` with two columns for each cycle. It is written only if cycles share cells.
 ALL_PLACES = "places"
-#: What the table of an earlier format lacks.
-_ADDED_COLUMNS = {"pvalue": np.nan, "found_in": "embedding", "n_genes": 0, "lead": np.nan}
 
 
-def for_each_cell(cycles: Sequence[Found], n_cells: int) -> tuple[Ints, Complexes]:
+def for_each_cell(cycles: Sequence[Cycle], n_cells: int) -> tuple[Ints, Complexes]:
     """Return every cell's cycle, or -1, and its place. A cell of several is in the first."""
     codes, places = np.full(n_cells, -1), np.full(n_cells, complex(np.nan, np.nan))
     for number, cycle in reversed(list(enumerate(cycles))):
@@ -33,11 +31,40 @@ def for_each_cell(cycles: Sequence[Found], n_cells: int) -> tuple[Ints, Complexe
     return codes, places
 
 
-def phases(result: Result) -> tuple[Ints, Floats]:
-    """Return the stored cycles and phases, or those that `tl.cycles` would store."""
+def known_cycles(result: Result) -> list[Cycle]:
+    """Return the stored cycles, or those that `tl.cycles` would store."""
     if "cycles" not in result.record:
+        if result.is_subset:
+            raise StaleResultError(
+                "These cells are a subset, which has a phase only if the whole had. "
+                "Run `scvhodge.tl.cycles` on all the cells, and then take the subset."
+            )
         found = find_all(result, CycleGenes(result), "auto", 0)
-        codes, places = for_each_cell([c for c in found if not c.failed], len(result.inside))
+        return [cycle for cycle in found if not cycle.failed]
+    return [
+        Cycle(
+            *cycle_places(result, number),
+            row.circulation,
+            row.support,
+            row.pvalue,
+            "",
+            row.found_in,
+        )
+        for number, row in enumerate(result.table("cycles").itertuples())
+    ]
+
+
+def stored_markers(result: Result) -> tuple[Markers, str | None]:
+    """Return the `markers` and `gene_symbols` with which the cycles were found."""
+    section = result.record.get("cycles", {"markers": "auto"})
+    markers, symbols = section.get("markers"), section.get("gene_symbols")
+    return markers, None if symbols is None else str(symbols)
+
+
+def phases(result: Result) -> tuple[Ints, Floats]:
+    """Return each cell's first cycle, or -1, and its phase there."""
+    if "cycles" not in result.record:
+        codes, places = for_each_cell(known_cycles(result), len(result.inside))
         return codes, wrap(np.angle(places))
     codes = pd.to_numeric(result.obs("cycle").astype(object)).fillna(-1).to_numpy(dtype=int)
     return codes, result.obs("phase").to_numpy(dtype=float)
@@ -102,27 +129,18 @@ def cycle_genes(result: Result, number: int) -> Ints:
     return np.asarray(np.flatnonzero(single)[matches[matches >= 0]])
 
 
-def cycle_table(result: Result) -> pd.DataFrame:
-    """Return the stored cycles, with the columns that an earlier format lacks."""
-    return _completed(result.table("cycles"))
-
-
 def candidate_table(result: Result) -> pd.DataFrame:
     """Return the stored cycles and then the other candidates, numbered from 0.
 
     The columns `confirmed` and `failed` tell them apart.
     """
     if "candidates" in result.section("cycles"):
-        return _completed(result.table("cycles", "candidates"))
+        return result.table("cycles", "candidates")
     warn(
         "These cycles were stored by an earlier release, which kept no other candidates. "
         "Run `scvhodge.tl.cycles` again to list them."
     )
-    return cycle_table(result).assign(confirmed=True, failed="")
-
-
-def _completed(table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(**{name: v for name, v in _ADDED_COLUMNS.items() if name not in table})
+    return result.table("cycles").assign(confirmed=True, failed="")
 
 
 def candidate_cells(result: Result) -> Ints:
@@ -139,10 +157,10 @@ def candidate_cells(result: Result) -> Ints:
     return codes
 
 
-def main_cycle(codes: Ints, group: Bools) -> int:
-    """Return the cycle that has most cells in a group, or -1 if none has any."""
-    counts = np.bincount(codes[group & (codes >= 0)])
-    return int(counts.argmax()) if counts.any() else -1
+def main_cycle(cycles: Sequence[Cycle], group: Bools) -> Cycle | None:
+    """Return the cycle that has most cells in a group, unless none has any."""
+    counts = [np.count_nonzero(group[cycle.cells]) for cycle in cycles]
+    return cycles[int(np.argmax(counts))] if any(counts) else None
 
 
 def is_cyclic(component: str) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from scvhodge import _memory
-from scvhodge._cycles import waves as periodic
+from scvhodge._cycles import waves
 from scvhodge._cycles.removal import CyclePart
 from scvhodge._cycles.stored.reading import cycle_genes, cycle_phases
 from scvhodge._errors import InputError, MissingKeyError
@@ -59,7 +59,7 @@ def cycle_parts(result: Result, layer: Matrix) -> list[CyclePart]:
             warn(f"No gene follows cycle {number}, so it was not removed.")
             continue
         phase = cycle_phases(result, number)
-        sample = np.sort(sample_cells(result.points, np.isfinite(phase), periodic.SAMPLE))
+        sample = np.sort(sample_cells(result.points, np.isfinite(phase), waves.SAMPLE))
         parts.append(CyclePart.fit(layer, own, phase, sample))
         logger.info("Cycle %d is removed from %d genes.", number, len(own))
     return parts

@@ -2,24 +2,26 @@
 
 import numpy as np
 
-from scvhodge._cycles import gene_search
-from scvhodge._cycles.proposals.embedding import Cycle
-from scvhodge._cycles.search import Found, from_eddy, judged_by_genes, places_of
-from scvhodge._cycles.stored.search import CycleGenes, find_all
+from scvhodge._cycles.cycle import Cycle
+from scvhodge._cycles.gene_search import recurs
+from scvhodge._cycles.search import judged_by_genes
+from scvhodge._cycles.stored.reading import known_cycles, stored_markers
+from scvhodge._cycles.stored.search import CycleGenes, check_room
 from scvhodge._results.result import Result
 from scvhodge._types import Ints
 
 
 class KnownCycles:
-    """The cycles of `tl.cycles`, with the search that it was last given."""
+    """The stored cycles, with the search and the markers that found them."""
 
     def __init__(self, result: Result, rng: np.random.Generator) -> None:
-        stored = result.record.get("cycles")
-        where = "auto" if stored is None else str(stored.get("search", "embedding"))
-        genes = CycleGenes(result)
-        self._cycles = [cycle for cycle in find_all(result, genes, where, 0) if not cycle.failed]
-        self._where, self._rng = where, rng
-        self._sample = None if where == "embedding" else genes.sample(rng)
+        self._where = str(
+            result.record.get("cycles", {"search": "auto"}).get("search", "embedding")
+        )
+        check_room(result, self._where)
+        self._cycles, self._rng = known_cycles(result), rng
+        self._genes = CycleGenes(result, *stored_markers(result))
+        self._sample = None if self._where == "embedding" else self._genes.sample(rng)
 
     def __len__(self) -> int:
         return len(self._cycles)
@@ -29,7 +31,7 @@ class KnownCycles:
 
         `eddies` are its embedding's cycles. Genes are searched among each cycle's own cells.
         """
-        found = [] if self._where == "genes" else [from_eddy(eddy, used) for eddy in eddies]
+        found = [] if self._where == "genes" else [eddy.among(used) for eddy in eddies]
         if self._sample is not None:
             found = [judged_by_genes(eddy, self._sample, self._rng) for eddy in found]
         found = [eddy for eddy in found if not eddy.failed]
@@ -41,19 +43,19 @@ class KnownCycles:
         others = [e for e in found if not any(_lies_in(e, cycle) for cycle in self._cycles)]
         return shown, sum(shown) + len(others)
 
-    def _in_genes(self, cycle: Found, used: Ints) -> bool:
-        if self._sample is None or cycle.found_in == "embedding":
+    def _in_genes(self, cycle: Cycle, used: Ints) -> bool:
+        sample, scores = self._sample, self._genes.scores
+        if sample is None or cycle.found_in == "embedding":
             return False
-        places = places_of(cycle, self._sample.cells)
-        rows = np.flatnonzero(np.isfinite(places) & np.isin(self._sample.cells, used))
-        return gene_search.recurs(self._sample, rows, places[rows], self._rng)
+        scores = None if scores is None else np.nan_to_num(scores[sample.cells])
+        return recurs(sample, np.flatnonzero(np.isin(sample.cells, used)), cycle, scores, self._rng)
 
 
-def _lies_in(eddy: Found, cycle: Found) -> bool:
+def _lies_in(eddy: Cycle, cycle: Cycle) -> bool:
     return bool(np.isin(eddy.cells, cycle.cells).mean() > 0.5)
 
 
-def _is_same(eddy: Found, cycle: Found, used: Ints) -> bool:
+def _is_same(eddy: Cycle, cycle: Cycle, used: Ints) -> bool:
     """Tell whether an eddy and a cycle each share most of the cells `used` with the other."""
     n_shared = np.count_nonzero(np.isin(eddy.cells, cycle.cells))
     n_used = int(np.isin(cycle.cells, used).sum())

@@ -5,33 +5,46 @@ from functools import cached_property
 
 import numpy as np
 
-from scvhodge._cycles import search
-from scvhodge._cycles import waves as periodic
-from scvhodge._cycles.proposals.embedding import Cycle, find_candidates
-from scvhodge._cycles.proposals.groups import MIN_CELLS
-from scvhodge._cycles.sample import MIN_GENES, Sample, read_sample, sample_size, sharpest
-from scvhodge._cycles.search import Found
-from scvhodge._cycles.waves import Waves, gene_waves
+from scvhodge import _memory
+from scvhodge._cycles import search, waves
+from scvhodge._cycles.axes import standardized
+from scvhodge._cycles.clock.setting import MOST_GENES, sharpened
+from scvhodge._cycles.cycle import Cycle
+from scvhodge._cycles.proposals.embedding import find_candidates
+from scvhodge._cycles.proposals.groups import MIN_GROUP_CELLS
+from scvhodge._cycles.sample import MIN_GENES, Sample, read_sample, sample_shape, sharpest
+from scvhodge._cycles.waves import Waves
 from scvhodge._errors import InputError
 from scvhodge._inputs.fingerprint import sample_cells
+from scvhodge._inputs.markers import Markers, marker_scores
+from scvhodge._matrices import blocks
 from scvhodge._matrices.kinetics import Kinetics
 from scvhodge._report import logger
+from scvhodge._results.budget import with_reserves
 from scvhodge._results.result import Result
 from scvhodge._threads import one_blas_thread
 from scvhodge._types import Floats, Ints, Seed
 
+#: The bytes that a search takes for each cell, and for each entry of a layer that it holds. They
+#: bound the peaks that were measured from 3,000 x 1,200 to 1,000,000 x 200.
+_PER_CELL, _PER_ENTRY = 400, 30
+_LESS_MEMORY = 'Keep fewer genes, or fewer cells with `mask_obs`, or pass `search="embedding"`.'
+
 
 class CycleGenes:
-    """The layers of a result in which cycles are sought and described, each read once."""
+    """The layers and markers of a result in which cycles are sought and described, read once."""
 
-    def __init__(self, result: Result) -> None:
-        self._result = result
+    def __init__(
+        self, result: Result, markers: Markers = "auto", gene_symbols: str | None = None
+    ) -> None:
+        self._result, self._markers, self._gene_symbols = result, markers, gene_symbols
+        self.were_searched = False
 
     @cached_property
     def _drawn(self) -> Ints:
         """The cells to search, in a random order that their own order does not change."""
         result = self._result
-        return sample_cells(result.points, result.inside, sample_size(result.adata.n_vars))
+        return sample_cells(result.points, result.inside, sample_shape(result.adata.n_vars)[0])
 
     @cached_property
     def kinetics(self) -> Kinetics | None:
@@ -48,68 +61,100 @@ class CycleGenes:
             counts = result.without_batches(counts[0]), result.without_batches(counts[1])
         return replace(found, spliced=result.expression, leader=leader, counts=counts)
 
+    @cached_property
+    def scores(self) -> Floats | None:
+        """Every cell's S and G2M scores, standardized over the domain, and NaN where unknown."""
+        result, kinetics = self._result, self.kinetics
+        expression = result.expression if kinetics is None else kinetics.own[0]
+        genes = result.genes(gene_symbols=self._gene_symbols)
+        scores = marker_scores(genes, self._markers, expression)
+        if scores is None:
+            return None
+        known = np.isfinite(scores) & result.inside[:, None]
+        return np.where(known, standardized(np.where(known, scores, np.nan)), np.nan).astype("f4")
+
     def sample(self, rng: np.random.Generator) -> Sample | None:
         """Read the cells to search, unless there are too few genes."""
         return None if self.kinetics is None else read_sample(self.kinetics, self._drawn, rng)
 
-    def waves(self, cells: Ints, phase: Floats) -> Waves | None:
-        """Fit every gene's wave on a cycle's cells, if there are any genes."""
-        result, kinetics = self._result, self.kinetics
-        if result.expression is None:
-            return None
-        every = np.ones(len(cells), dtype=bool)
-        few = np.sort(sample_cells(result.points[cells], every, periodic.SAMPLE))
-        spliced, leader = result.expression, None
-        if kinetics is not None:
-            spliced, leader = kinetics.own
+    def waves(self, cells: Ints, phase: Floats) -> Waves:
+        """Fit every gene's wave on some of a cycle's cells."""
+        kinetics, every = self.kinetics, np.ones(len(cells), dtype=bool)
+        few = np.sort(sample_cells(self._result.points[cells], every, waves.SAMPLE))
+        if kinetics is None:
+            spliced, leader = blocks.read_cells(self._result.require_expression(), cells[few]), None
+        else:
+            spliced, leader = (blocks.read_cells(layer, cells[few]) for layer in kinetics.own)
         averaged = kinetics is None or kinetics.counts is None
-        return gene_waves(spliced, leader, cells[few], phase[few], averaged=averaged)
+        return waves.gene_waves(spliced, leader, phase[few], averaged=averaged)
 
 
-def find_all(result: Result, genes: CycleGenes, where: str, rng: Seed) -> list[Found]:
+def check_room(result: Result, where: str) -> None:
+    """Refuse a search that would not fit in memory, before it takes any."""
+    n_cells, n_genes = int(result.inside.sum()), int(result.adata.n_vars)
+    entries = 0 if result.expression is None else min(n_cells, waves.SAMPLE) * n_genes // 2
+    if where != "embedding" and result.kinetics is not None:
+        most_cells, most_genes = sample_shape(n_genes)
+        entries = max(entries, min(n_cells, most_cells) * most_genes)
+    filled = _PER_CELL * len(result.inside) + _PER_ENTRY * entries
+    _memory.require("The search for cycles", filled, with_reserves(filled), advice=_LESS_MEMORY)
+
+
+def find_all(result: Result, genes: CycleGenes, where: str, rng: Seed) -> list[Cycle]:
     """Return the cycles with their phases, and after them the candidates that fall short."""
-    random, inside = np.random.default_rng(rng), np.flatnonzero(result.inside)
-    found = []
-    if where != "genes":
-        found = [search.from_eddy(eddy, inside) for eddy in _eddies(result, random)]
-    if where != "embedding":
-        with one_blas_thread():
+    check_room(result, where)
+    random = np.random.default_rng(rng)
+    found = [] if where == "genes" else eddies(result, random)
+    with one_blas_thread():
+        if where != "embedding":
             found = _with_genes(result, genes, found, random, insists=where == "genes")
-    return [search.with_phase(cycle, result.expression) for cycle in found]
+        return [cycle if cycle.failed else _with_phase(cycle, result, genes) for cycle in found]
+
+
+def eddies(result: Result, rng: np.random.Generator) -> list[Cycle]:
+    """Return the cycles of the embedding, and then its other eddies."""
+    flow, inside, graph = result.flow, result.inside, result.neighbours
+    if graph is not None and not inside.all():
+        graph = graph[inside][:, inside]
+    points, vectors = result.points[inside], result.vectors[inside]
+    found = find_candidates(flow, flow.domain(), points, vectors, rng, graph=graph)
+    return [eddy.among(np.flatnonzero(inside)) for eddy in found]
 
 
 def _with_genes(
     result: Result,
     genes: CycleGenes,
-    eddies: list[Found],
+    found: list[Cycle],
     rng: np.random.Generator,
     *,
     insists: bool,
-) -> list[Found]:
+) -> list[Cycle]:
     sample = genes.sample(rng)
     if sample is None or genes.kinetics is None:
         lack = (
-            f"The search in genes needs {MIN_CELLS // 2} cells, and {MIN_GENES} genes that vary in "
-            "the expression and in "
-            "`Mu` or the velocity layer."
+            f"The search in genes needs {MIN_GROUP_CELLS // 2} cells, and {MIN_GENES} genes that "
+            "vary in the expression and in `Mu` or the velocity layer."
         )
         if insists:
             raise InputError(f'{lack} Run `scvelo.pp.moments`, or pass `search="embedding"`.')
         logger.info("%s Only the embedding was searched.", lack)
-        return eddies
+        return found
     logger.info("Searching %d genes in %d cells.", len(sample.scale.genes), len(sample.cells))
-    in_genes = search.in_genes(sample, genes.kinetics, result.inside, rng)
-    return search.combined(eddies, in_genes, sample, rng)
+    genes.were_searched = True
+    scores = None if genes.scores is None else np.nan_to_num(genes.scores)
+    in_genes = search.in_genes(sample, genes.kinetics, scores, result.inside, rng)
+    return search.combined(found, in_genes, sample, rng)
 
 
-def _eddies(result: Result, rng: np.random.Generator) -> list[Cycle]:
-    flow, inside, graph = result.flow, result.inside, result.neighbours
-    if graph is not None and not inside.all():
-        graph = graph[inside][:, inside]
-    points, vectors = result.points[inside], result.vectors[inside]
-    return find_candidates(flow, flow.domain(), points, vectors, rng, graph=graph)
-
-
-def detect_cycles(result: Result, rng: Seed) -> list[Cycle]:
-    """Find the cycles of the embedding. Their cells are numbered among those inside the domain."""
-    return [eddy for eddy in _eddies(result, np.random.default_rng(rng)) if eddy.confirmed]
+def _with_phase(cycle: Cycle, result: Result, genes: CycleGenes) -> Cycle:
+    """Count the phase from where cells crowd. Genes correct that of the embedding alone."""
+    angle, radius = np.angle(cycle.places).astype(float), np.abs(cycle.places).astype(float)
+    if cycle.clock is None and result.expression is not None:
+        own = genes.waves(cycle.cells, angle)
+        best = np.argsort(-own.explained, kind="stable")[:MOST_GENES]
+        periodic = np.sort(best[own.is_periodic[best]])
+        if len(periodic) > 2:  # Fewer would span no plane.
+            values = standardized(blocks.read_cells(result.expression, cycle.cells, periodic))
+            angle = sharpened(cycle.places, values)
+    angle -= np.angle(np.exp(1j * angle).sum())
+    return replace(cycle, places=radius / np.sqrt(np.mean(radius**2)) * np.exp(1j * angle))

@@ -1,46 +1,45 @@
 """What is written of a search for cycles."""
 
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scvhodge._cycles import stages as scores
-from scvhodge._cycles.circle import as_columns
-from scvhodge._cycles.phase import wrap
-from scvhodge._cycles.search import Found
+from scvhodge._cycles.circle import as_columns, wrap
+from scvhodge._cycles.cycle import Cycle
+from scvhodge._cycles.stages import stage_order
 from scvhodge._cycles.stored.reading import ALL_PLACES, for_each_cell
 from scvhodge._cycles.waves import Waves
-from scvhodge._inputs.scores import stage_scores
 from scvhodge._results import keys
 from scvhodge._results.ownership import uncycled_layers
 from scvhodge._results.result import Result, numbered_categories
 from scvhodge._results.writing import Update, to_table
-from scvhodge._types import Ints
+from scvhodge._types import Floats, Ints
 
 
-def candidates_table(result: Result, found: list[Found], waves: list[Waves | None]) -> pd.DataFrame:
+def candidates_table(
+    found: list[Cycle], waves: list[Waves | None], scores: Floats | None
+) -> pd.DataFrame:
     """Describe the cycles, which come first and have `waves`, and the other candidates."""
     columns = {"n_cells": int, "circulation": float, "support": float, "pvalue": float}
-    columns |= {"found_in": object, "n_genes": int, "lead": float}
-    if (stages := stage_scores(result.adata)) is not None:
+    columns |= {"found_in": object, "n_genes": int, "lead": float, "is_cell_cycle": bool}
+    if scores is not None:
         columns |= {"s_to_g2m": float, "cell_cycle_order": bool}
     columns |= {"confirmed": bool, "failed": object}
 
-    rows = []
-    for number, cycle in enumerate(found):
-        own, cells = waves[number] if number < len(waves) else None, cycle.cells
-        row: list[Any] = [
-            len(cells),
-            cycle.circulation,
-            cycle.support,
-            cycle.pvalue,
-            cycle.found_in,
-        ]
-        row += [0, np.nan] if own is None else [own.is_periodic.sum(), own.typical_lead()]
-        if stages is not None:
-            row += scores.stage_order(stages[0][cells], stages[1][cells], np.angle(cycle.places))
-        rows.append([*row, not cycle.failed, cycle.failed])
+    rows: list[dict[str, Any]] = []
+    for cycle, own in zip_longest(found, waves):
+        row = {name: getattr(cycle, name) for name in columns if hasattr(cycle, name)}
+        row |= {"n_cells": len(cycle.cells), "confirmed": not cycle.failed}
+        row["n_genes"] = 0 if own is None else own.is_periodic.sum()
+        row["lead"] = np.nan if own is None else own.typical_lead()
+        in_order = False
+        if scores is not None:
+            row["s_to_g2m"], in_order = stage_order(scores[cycle.cells], np.angle(cycle.places))
+        is_first = not any(earlier["is_cell_cycle"] for earlier in rows)
+        row["is_cell_cycle"] = in_order and is_first and not cycle.failed
+        rows.append(row | {"cell_cycle_order": in_order})
     return pd.DataFrame(rows, columns=list(columns)).astype(columns)
 
 
@@ -58,10 +57,10 @@ def wave_table(result: Result, waves: Waves) -> pd.DataFrame:
 
 def cycles_update(
     result: Result,
-    found: list[Found],
+    found: list[Cycle],
     table: pd.DataFrame,
     waves: list[Waves | None],
-    options: dict[str, str],
+    options: dict[str, Any],
 ) -> Update:
     """Return what writes the cycles, and drops what was made from earlier ones."""
     cycles, n_cells = found[: len(waves)], len(result.inside)
@@ -97,7 +96,7 @@ def _periodic_genes(result: Result, waves: list[Waves | None]) -> pd.DataFrame:
     return table.astype({"cycle": int, "position": int})
 
 
-def _regions(result: Result, found: list[Found]) -> Ints:
+def _regions(result: Result, found: list[Cycle]) -> Ints:
     """Label the vertices by candidate. Unlike a list of cells, this outlasts their reordering."""
     regions = np.full(len(result.flow.piece), -1, dtype=np.int32)
     for number, candidate in reversed(list(enumerate(found))):

@@ -1,0 +1,139 @@
+"""Setting a clock, from some cells whose phases are roughly known.
+
+The genes, the kinds of cells and the mixture are fitted in turn, each with the others' help. The
+settings were chosen with the pancreas and the simulated tissues in view.
+"""
+
+import numpy as np
+
+from scvhodge._cycles.axes import standardized, whitening
+from scvhodge._cycles.circle import as_columns, as_complex, blurred, residuals
+from scvhodge._cycles.clock import mixture as mix
+from scvhodge._cycles.clock.clock import Clock, in_plane
+from scvhodge._cycles.clock.kinds import kind_axes, kinds_of, without_phase
+from scvhodge._cycles.clock.mixture import STEPS, WAVES, Curve
+from scvhodge._cycles.evidence.portraits import plane_of
+from scvhodge._cycles.sample import Sample
+from scvhodge._cycles.verdicts import FEWEST_GENES, MIN_CYCLE_CELLS
+from scvhodge._matrices import blocks
+from scvhodge._types import Complexes, Floats, Ints
+
+#: The most genes that keep time. More would add little but noise.
+MOST_GENES = 60
+#: The cells with least of the cycle's genes start at rest, if only this share of them. If half as
+#: many stay there, they are outliers of a population in which all cells cycle.
+_FIRST_AT_REST = 0.1
+#: An embedding holds a cell's angle with a concentration of this times (radius / its scatter)².
+#: With less, genes blur a thin ring: `test_noisy_genes_do_not_spoil_a_ring`.
+_TRUST_IN_EMBEDDING = 0.3
+
+
+def set_clock(
+    sample: Sample, rows: Ints, angle: Floats, areas: Floats, scores: Floats | None = None
+) -> tuple[Clock, Floats] | None:
+    """Learn from some rows' angles, and the genes' `areas` there. `scores` count as two genes.
+
+    Also return the clock's summary of the sample, or None for both if too few cells cycle.
+    """
+    n_cells = len(sample.cells)
+    more = np.zeros((n_cells, 0), dtype=np.float32) if scores is None else scores
+    posterior = np.zeros((n_cells, len(STEPS)), dtype=np.float32)
+    posterior[rows] = blurred(angle, STEPS)
+    kinds = np.ones((n_cells, 1), dtype=np.float32)
+    # The proposed plane may mix the cycle with a bend, so only its best genes are trusted.
+    values = np.hstack([sample.both(_leading(areas, 2 * FEWEST_GENES)), more])
+    level = standardized(values).mean(axis=1)
+    posterior[level < np.quantile(level, _FIRST_AT_REST)] = 0
+    # Left to settle, a rough curve would come to fit the kinds of cells. So would any on averages,
+    # which hide most of the phase but none of the kind.
+    few = 2
+    rounds = mix.MOST_ROUNDS if sample.has_counts else few
+    posterior = mix.fit_mixture(values, kinds, posterior, few, rough=True)[1]
+    if len(_cycling(posterior)) < MIN_CYCLE_CELLS:
+        return None
+    kinds = kinds_of(sample.states, _genes_and_axes(sample, posterior, kinds)[1])
+
+    for is_last in (False, False, True):
+        if not is_last:
+            posterior = mix.with_benefit_of_doubt(posterior, kinds)
+        genes, axes = _genes_and_axes(sample, posterior, kinds)
+        values, kinds = np.hstack([sample.both(genes), more]), kinds_of(sample.states, axes)
+        mixture, posterior = mix.fit_mixture(values, kinds, posterior, rounds)
+        if len(_cycling(posterior)) < MIN_CYCLE_CELLS:
+            return None
+    if (
+        len(_cycling(mix.with_benefit_of_doubt(posterior, kinds)))
+        > (1 - _FIRST_AT_REST / 2) * n_cells
+    ):
+        mixture = mix.without_rest(values, kinds, posterior)
+
+    filtered = mixture.curve.filtered(values, kinds)
+    posterior = mixture.posterior(filtered, kinds @ mixture.odds)
+    cycling = _cycling(posterior)
+    plane = _plane_map(in_plane(filtered[cycling]), np.angle(_expected(posterior[cycling])))
+    clock = Clock(genes, (sample.scale, sample.leader_scale.only(genes)), axes, mixture, *plane)
+    of_genes = mixture.curve.filtered(values[:, : 2 * len(genes)], kinds)
+    return clock, np.column_stack([of_genes, kinds @ mixture.odds])
+
+
+def _cycling(posterior: Floats) -> Ints:
+    return np.flatnonzero(posterior.sum(axis=1) > 0.5)
+
+
+def _expected(posterior: Floats) -> Complexes:
+    """Return each cell's mean place on the unit circle."""
+    return np.asarray(posterior @ np.cos(STEPS) + 1j * (posterior @ np.sin(STEPS)))
+
+
+def _leading(areas: Floats, most: int) -> Ints:
+    """Return the genes with most area, but none with under a tenth of what the best ones have."""
+    best = np.argsort(-areas, kind="stable")[:most]
+    is_enough = areas[best] > areas[best[FEWEST_GENES - 1]] / 10
+    return best[: max(np.count_nonzero(is_enough), FEWEST_GENES)]
+
+
+def _genes_and_axes(sample: Sample, posterior: Floats, kinds: Floats) -> tuple[Ints, Floats]:
+    """Choose the genes that lead along the phase within each kind, and the others' axes."""
+    rows = _cycling(posterior)
+    within_kinds = residuals(kinds[rows], as_columns(_expected(posterior[rows])))
+    plane = plane_of(sample, rows, as_complex(within_kinds))
+    genes, swings = _leading(plane.areas, MOST_GENES), np.abs(plane.waves) ** 2
+    # An eighth of the genes that ignore the cycle swing this much too, and are not missed.
+    periodic = np.union1d(genes, np.flatnonzero(swings > 3 * np.median(swings)))
+    axes = kind_axes(sample.states, sample.positions, periodic)
+    return genes, without_phase(axes, sample.states, posterior @ WAVES)
+
+
+def _plane_map(points: Floats, angle: Floats, rounds: int = 3) -> tuple[Floats, Complexes]:
+    """Return the centre and the map that make the cycling cells' cloud round.
+
+    The mixture's own steps would not do for a phase: they hurry in some places and linger in
+    others. Cells count less where they crowd, so a long G1 neither fills the turn nor vanishes.
+    """
+    for _ in range(rounds):
+        spread = blurred(angle, STEPS)
+        weights = 1 / np.sqrt(spread @ spread.sum(axis=0))
+        centre = np.average(points, axis=0, weights=weights)
+        to_plane = as_complex(whitening(points, weights))
+        angle = np.angle((points - centre) @ to_plane)
+    return centre, to_plane
+
+
+def sharpened(places: Complexes, values: Floats, rounds: int = 2) -> Floats:
+    """Return the angles of places in an embedding, corrected by the cells' periodic genes.
+
+    Here every cell cycles, and its place is its prior. The cells' scatter in radius shows how far
+    that can be trusted: well on a thin ring, and not at all at the centre of a disc.
+    """
+    angle, radius = np.angle(places), np.abs(places)
+    scatter = max(radius.var(), (radius.mean() / len(STEPS)) ** 2)  # Even a perfect ring has some.
+    prior = _TRUST_IN_EMBEDDING * places * radius / scatter
+    kinds = np.ones((len(values), 1), dtype=np.float32)
+    parts = blocks.slices(len(values), len(STEPS), blocks.CACHE_ENTRIES)
+    for _ in range(rounds):
+        curve = Curve.fit(values, kinds, blurred(angle, STEPS))
+        for part in parts:
+            logs = curve.log_ratios(curve.filtered(values[part], kinds[part]))
+            logs = logs + np.outer(prior[part], np.exp(-1j * STEPS)).real
+            angle[part] = np.angle(_expected(np.exp(logs - logs.max(axis=1, keepdims=True))))
+    return np.asarray(angle)
