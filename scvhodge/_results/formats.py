@@ -9,7 +9,7 @@ from scvhodge._errors import InputError
 from scvhodge._types import COMPONENTS
 
 #: The version of what is stored. docs/format.md describes it.
-FORMAT = 3
+FORMAT = 4
 #: The tool that writes each section of a record.
 WRITERS = {
     "pieces": "decompose",
@@ -29,6 +29,9 @@ _REQUIRED = {
     "energy": set(COMPONENTS),
     "written": {"slot", "name"},
 }
+#: The columns that later formats added to the tables of cycles, with their values in earlier ones.
+_CYCLE_COLUMNS = {"pvalue": np.nan, "found_in": "embedding", "n_genes": 0, "lead": np.nan}
+_CYCLE_COLUMNS |= {"is_cell_cycle": False}
 #: All that a record can hold.
 PARTS = {"format", "betti", "captured", *_REQUIRED, *WRITERS}
 
@@ -55,5 +58,20 @@ def migrated(record: Mapping[str, Any], key: str) -> Mapping[str, Any]:
         )
     if version == 1 and "params" in record:  # It knew one space, and did not name it.
         record = {**record, "params": {**record["params"], "space": "embedding"}}
-    # Format 3 only adds to format 2, so the reader of each section allows for what is not there.
+    if version < FORMAT and "cycles" in record:
+        tables = {name: record["cycles"].get(name) for name in ("table", "candidates")}
+        completed = {name: _with_cycle_columns(table) for name, table in tables.items() if table}
+        record = {**record, "cycles": {**record["cycles"], **completed}}
+    # Otherwise later formats only add, so the reader of each section allows for what is not there.
     return {**record, "format": FORMAT}
+
+
+def _with_cycle_columns(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Add the columns that an earlier table of cycles lacks."""
+    n_rows = len(table["n_cells"])
+    added = {name: np.full(n_rows, value) for name, value in _CYCLE_COLUMNS.items()}
+    added["found_in"] = added["found_in"].astype(object)
+    if "cell_cycle_order" in table:
+        in_order = np.asarray(table["cell_cycle_order"]) & np.asarray(table.get("confirmed", True))
+        added["is_cell_cycle"] = in_order & (in_order.cumsum() == 1)
+    return {**added, **table}

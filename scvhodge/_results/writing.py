@@ -38,10 +38,10 @@ def to_table(frame: pd.DataFrame) -> dict[str, Any]:
 
 
 def from_table(table: Mapping[str, Any]) -> pd.DataFrame:
-    """Undo `to_table`."""
-    return pd.DataFrame(
-        {str(name): np.array(table[name]) for name in np.asarray(table["_columns"])}
-    )
+    """Undo `to_table`. Columns that a migration has added come last."""
+    listed = [str(name) for name in np.asarray(table["_columns"])]
+    added = sorted(set(table) - {*listed, "_columns"})
+    return pd.DataFrame({name: np.array(table[name]) for name in listed + added})
 
 
 def _strings(values: Any) -> Any:

@@ -115,7 +115,7 @@ def test_format_1_is_migrated_only_by_writing():
     assert_holds(record, old)
     svh.tl.rank_genes(adata, component="total")
     new = adata.uns["hodge"]
-    assert (new["format"], new["params"]["space"]) == (3, "embedding")
+    assert (new["format"], new["params"]["space"]) == (4, "embedding")
     assert adata.uns["late"]["format"] == 1
     assert_holds(new, old)
 
