@@ -83,10 +83,8 @@ class GeneSearch:
             is_settled = known is not None and known.found_in != "markers"
             if is_settled or any(_lies_on_bend(plane, bend) for bend, _ in self._misses):
                 continue
-            others = [cycle.clock for cycle in self.cycles if cycle.clock and cycle is not known]
-            taken = [gene for clock in others for gene in clock.genes]
             chance = _chance(lead.strength(sample, plane), plane, n_tested)
-            verdict = lead.judge(sample, plane, chance, self._rng, taken)
+            verdict = lead.judge(sample, plane, chance, self._rng)
             if verdict.failed:
                 self._list(verdict, _described(verdict))
             elif known is None:

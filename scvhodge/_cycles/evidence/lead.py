@@ -4,7 +4,6 @@ It is the same whatever proposed the plane. The planes' own strength must allow 
 tried, so each kind of proposal brings the chance of that with it.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,15 +54,12 @@ class Verdict:
     closed_areas: Floats
 
 
-def judge(
-    sample: Sample, plane: Plane, chance: float, rng: np.random.Generator, taken: Sequence[int] = ()
-) -> Verdict:
+def judge(sample: Sample, plane: Plane, chance: float, rng: np.random.Generator) -> Verdict:
     """Test a plane that was chosen for its lead, whose strength noise has with some `chance`.
 
-    The worst p-value counts. The genes `taken` by a known cycle cannot close the plane, or a bend
-    that mixes with that cycle would pass.
+    The worst p-value counts.
     """
-    closed, areas = _closure(sample, plane, rng, taken)
+    closed, areas = _closure(sample, plane, rng)
     support = weakest_direction(plane.waves, plane.areas)
     if closed < MIN_CLOSED / 2:
         return Verdict(plane, support, 1.0, PASSES_THROUGH, closed, areas)
@@ -80,7 +76,7 @@ def bears_out(
 
     No search has favoured it, so less will do: half the closure, and the `least` support.
     """
-    closed, areas = _closure(sample, plane, rng, ())
+    closed, areas = _closure(sample, plane, rng)
     support = weakest_half(plane, capped=False)
     if closed < MIN_CLOSED / 2 or support <= least:
         failed = NOT_CLOSED if support <= least else PASSES_THROUGH
@@ -152,9 +148,7 @@ def _strength_over_cells(plane: Plane) -> float:
     return float(safe_divide((leads * psi.conj()).imag.sum(), error))
 
 
-def _closure(
-    sample: Sample, plane: Plane, rng: np.random.Generator, taken: Sequence[int]
-) -> tuple[float, Floats]:
+def _closure(sample: Sample, plane: Plane, rng: np.random.Generator) -> tuple[float, Floats]:
     """Decompose the turning of cells in a plane, on their neighbour graph in all axes.
 
     A bend has area too, but its cells never get back to where they were. Its turning is then the
@@ -167,7 +161,6 @@ def _closure(
     parts = np.array_split(single, -(-len(single) // _GRAPH_CELLS))[:_GRAPHS]
     sums = [_decomposed(plane, places, sample.positions[rows[places]]) for places in parts]
     energies, areas = (np.sum(terms, axis=0) for terms in zip(*sums, strict=True))
-    areas[:, list(taken)] = 0
     # Noise closes any path, but has no area. So both the paths and the genes' area must close.
     share = min(safe_divide(*energies), safe_divide(*areas.sum(axis=1)))
     return float(share), areas[0]
