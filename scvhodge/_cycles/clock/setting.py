@@ -16,13 +16,12 @@ from scvhodge._cycles.evidence.portraits import plane_of
 from scvhodge._cycles.sample import Sample
 from scvhodge._cycles.verdicts import FEWEST_GENES, MIN_CYCLE_CELLS
 from scvhodge._matrices import blocks
-from scvhodge._types import Complexes, Floats, Ints
+from scvhodge._types import Bools, Complexes, Floats, Ints
 
 #: The most genes that keep time. More would add little but noise.
 MOST_GENES = 60
-#: The cells with least of the cycle's genes start at rest, if only this share of them. If half as
-#: many stay there, they are outliers of a population in which all cells cycle.
-_FIRST_AT_REST = 0.1
+#: If more than this share of the cells cycles, the others are outliers, and none rests.
+_ALL_CYCLE = 0.95
 #: An embedding holds a cell's angle with a concentration of this times (radius / its scatter)².
 #: With less, genes blur a thin ring: `test_noisy_genes_do_not_spoil_a_ring`.
 _TRUST_IN_EMBEDDING = 0.3
@@ -42,13 +41,12 @@ def set_clock(
     kinds = np.ones((n_cells, 1), dtype=np.float32)
     # The proposed plane may mix the cycle with a bend, so only its best genes are trusted.
     values = np.hstack([sample.both(_leading(areas, 2 * FEWEST_GENES)), more])
-    level = standardized(values).mean(axis=1)
-    posterior[level < np.quantile(level, _FIRST_AT_REST)] = 0
+    posterior[_first_at_rest(values, angle)] = 0
     # Left to settle, a rough curve would come to fit the kinds of cells. So would any on averages,
     # which hide most of the phase but none of the kind.
-    few = 2
-    rounds = mix.MOST_ROUNDS if sample.has_counts else few
-    posterior = mix.fit_mixture(values, kinds, posterior, few, rough=True)[1]
+    rough_rounds = 2 if sample.has_counts or scores is not None else 1
+    rounds = mix.MOST_ROUNDS if sample.has_counts else 2
+    posterior = mix.fit_mixture(values, kinds, posterior, rough_rounds, rough=True)[1]
     if len(_cycling(posterior)) < MIN_CYCLE_CELLS:
         return None
     kinds = kinds_of(sample.states, _genes_and_axes(sample, posterior, kinds)[1])
@@ -61,10 +59,7 @@ def set_clock(
         mixture, posterior = mix.fit_mixture(values, kinds, posterior, rounds)
         if len(_cycling(posterior)) < MIN_CYCLE_CELLS:
             return None
-    if (
-        len(_cycling(mix.with_benefit_of_doubt(posterior, kinds)))
-        > (1 - _FIRST_AT_REST / 2) * n_cells
-    ):
+    if len(_cycling(mix.with_benefit_of_doubt(posterior, kinds))) > _ALL_CYCLE * n_cells:
         mixture = mix.without_rest(values, kinds, posterior)
 
     filtered = mixture.curve.filtered(values, kinds)
@@ -74,6 +69,16 @@ def set_clock(
     clock = Clock(genes, (sample.scale, sample.leader_scale.only(genes)), axes, mixture, *plane)
     of_genes = mixture.curve.filtered(values[:, : 2 * len(genes)], kinds)
     return clock, np.column_stack([of_genes, kinds @ mixture.odds])
+
+
+def _first_at_rest(values: Floats, angle: Floats) -> Bools:
+    """Mark the cells with least of the cycle's genes, as many as do not plainly go round.
+
+    Resting cells that have an angle all have much the same one.
+    """
+    level = standardized(values).mean(axis=1)
+    going_round = (len(angle) - abs(np.exp(1j * angle).sum())) / len(values)
+    return np.asarray(level < min(np.quantile(level, 1 - going_round), 0))
 
 
 def _cycling(posterior: Floats) -> Ints:
