@@ -44,7 +44,7 @@ def leading_axes(
     """
     scores = start[:, : min(values.shape)]
     for _ in range(rounds):
-        loadings = values.T @ (scores - scores.mean(axis=0))
+        loadings = ((scores - scores.mean(axis=0)).T @ values).T  # This order is the quicker.
         if without is not None:
             loadings[without] = 0
         axes = linalg.qr(loadings, mode="economic", check_finite=False)[0]

@@ -30,14 +30,13 @@ class Cycle:
     found_in: Literal["embedding", "genes", "both", "markers"]
     #: The supported vertices that it covers, if the embedding shows it.
     region: Bools | None = None
-    #: What the genes have set, and by that the probability that each of all cells is in the cycle.
+    #: What reads any cell, if the genes show it.
     clock: Clock | None = None
-    probability: Floats | None = None
 
     def read(self, probability: Floats, places: Complexes) -> "Cycle":
         """Return the cycle with the cells that its clock finds in it, from a reading of all."""
         cells = np.flatnonzero(probability > 0.5)
-        return replace(self, cells=cells, places=places[cells], probability=probability)
+        return replace(self, cells=cells, places=places[cells])
 
     def among(self, cells: Ints) -> "Cycle":
         """Return a cycle that was found in some `cells`, with its own numbered as those are."""

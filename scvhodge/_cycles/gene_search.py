@@ -1,6 +1,7 @@
 """The search in genes: markers and groups propose planes, and each that passes sets a clock."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -35,7 +36,22 @@ class GeneSearch:
         self.cycles: list[Cycle] = []
         self._misses: list[tuple[Verdict, Cycle]] = []
 
-    def try_markers(self, scores: Floats) -> None:
+    def run(self, scores: Floats | None) -> None:
+        """Test the markers' plane if there are `scores`, and then the planes of every group."""
+        sample, groups = self._sample, self._sample.groups
+        n_tested = sum(group.stop - group.start for group in groups)
+        with ThreadPoolExecutor(1) as beside:
+            planes = beside.submit(_promising_planes, sample, groups, n_tested)
+            if scores is not None:
+                self._try_markers(scores)
+        self._try(planes.result(), n_tested)
+        # A few outlying cells can turn a group's axes, so the best misses get a second look.
+        missed = [verdict.plane for verdict, miss in self._near_misses() if miss.clock is None]
+        best = sorted(missed, key=lambda plane: -plane.strength)[:_CANDIDATES]
+        cores = [_core(sample, plane.portraits.rows) for plane in best]
+        self._try(_promising_planes(sample, cores, 2 * n_tested), 2 * n_tested)
+
+    def _try_markers(self, scores: Floats) -> None:
         """Test the plane of the S and G2M scores.
 
         Its strength is that of all cells. Most of those may rest, so a clock then picks the ones
@@ -52,18 +68,6 @@ class GeneSearch:
         if timed := self._timed(of_high.portraits.rows, angle, of_high.areas, chance, scores):
             self._list(timed[0], replace(timed[1], found_in="markers"))
 
-    def try_groups(self) -> None:
-        """Test the planes of every group of similar cells."""
-        groups = self._sample.groups
-        n_tested = sum(group.stop - group.start for group in groups)
-        self._try(groups, n_tested)
-        # A few outlying cells can turn a group's axes, so the best misses get a second look.
-        planes = [
-            verdict.plane for verdict, miss in self._near_misses() if miss.found_in == "genes"
-        ]
-        best = sorted(planes, key=lambda plane: -plane.strength)[:_CANDIDATES]
-        self._try([_core(self._sample, plane.portraits.rows) for plane in best], 2 * n_tested)
-
     def candidates(self) -> list[Cycle]:
         """Return the best near misses, no two with the same cells."""
         nearest: list[Cycle] = []
@@ -72,13 +76,9 @@ class GeneSearch:
                 nearest.append(miss)
         return nearest[:_CANDIDATES]
 
-    def _try(self, groups: Sequence[slice | Ints], n_tested: int) -> None:
+    def _try(self, planes: list[Plane], n_tested: int) -> None:
         sample = self._sample
-        found = in_threads(lambda group: group_portraits(sample, group).planes(), groups, "Groups")
-        planes = [plane for of_group in found for plane in of_group]
-        planes = [plane for plane in planes if _is_promising(sample, plane, n_tested)]
-        # The plane that first confirms a cycle sets its clock, and should show the cycle alone.
-        for plane in sorted(planes, key=lambda plane: -plane.strength * lead.weakest_half(plane)):
+        for plane in planes:
             known = next((cycle for cycle in self.cycles if _repeats(plane, cycle)), None)
             is_settled = known is not None and known.found_in != "markers"
             if is_settled or any(_lies_on_bend(plane, bend) for bend, _ in self._misses):
@@ -121,7 +121,7 @@ class GeneSearch:
         # A group's plane has shown its forward motion already, and that of markers has not.
         least = -np.inf if scores is None else 0
         verdict = lead.bears_out(self._sample, plane, chance, self._rng, least=least)
-        return verdict, replace(_described(verdict), places=places[cells], clock=clock)
+        return verdict, replace(_described(verdict), clock=clock).read(probability, places)
 
     def _list(self, verdict: Verdict, cycle: Cycle) -> None:
         if verdict.failed:
@@ -163,11 +163,18 @@ def _chance(strength: float, plane: Plane, n_tested: int) -> float:
     return min(float(alone * n_tested / len(plane.portraits.rows)), 1.0)
 
 
-def _is_promising(sample: Sample, plane: Plane, n_tested: int) -> bool:
-    """Tell quickly whether a plane is near enough to a cycle for the slower tests."""
-    if _chance(lead.strength_over_genes(sample, plane), plane, n_tested) > _NEAR_MISS:
-        return False
-    return bool(special.ndtr(-lead.weakest_direction(plane.waves, plane.areas)) <= _NEAR_MISS)
+def _promising_planes(sample: Sample, groups: Sequence[slice | Ints], n_tested: int) -> list[Plane]:
+    """Return the groups' planes that are near enough to a cycle for the slower tests."""
+
+    def is_promising(plane: Plane) -> bool:
+        if _chance(lead.strength_over_genes(sample, plane), plane, n_tested) > _NEAR_MISS:
+            return False
+        return bool(special.ndtr(-lead.weakest_direction(plane.waves, plane.areas)) <= _NEAR_MISS)
+
+    found = in_threads(lambda group: group_portraits(sample, group).planes(), groups, "Groups")
+    planes = [plane for of_group in found for plane in of_group if is_promising(plane)]
+    # The plane that first confirms a cycle sets its clock, and should show the cycle alone.
+    return sorted(planes, key=lambda plane: -plane.strength * lead.weakest_half(plane))
 
 
 def _repeats(plane: Plane, cycle: Cycle) -> bool:

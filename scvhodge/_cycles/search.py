@@ -5,7 +5,6 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from scvhodge._cycles.clock.clock import Clock
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.evidence import lead
 from scvhodge._cycles.evidence.portraits import plane_of
@@ -14,7 +13,6 @@ from scvhodge._cycles.proposals.groups import MIN_GROUP_CELLS
 from scvhodge._cycles.sample import Sample
 from scvhodge._cycles.verdicts import OVERRULED, WITHIN_NOISE
 from scvhodge._matrices import blocks
-from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.kinetics import Kinetics
 from scvhodge._types import Bools, Floats
 
@@ -35,29 +33,21 @@ def in_genes(
 ) -> list[Cycle]:
     """Search a sample, and read its cycles in all the cells `inside`. Near misses come last."""
     search = GeneSearch(sample, rng)
-    if scores is not None:
-        search.try_markers(scores[sample.cells])
-    search.try_groups()
-
-    clocks = [cycle.clock for cycle in search.cycles if cycle.clock]
-    found = []
-    for cycle, clock, summary in zip(
-        search.cycles, clocks, _summaries(clocks, kinetics), strict=True
-    ):
-        probability, places = clock.read(summary, scores)
-        found.append(cycle.read(np.where(inside, probability, np.nan), places))
-    return found + [miss.among(sample.cells) for miss in search.candidates()]
+    search.run(None if scores is None else scores[sample.cells])
+    found = [cycle.among(sample.cells) for cycle in search.cycles + search.candidates()]
+    if len(sample.cells) < np.count_nonzero(inside):
+        return [
+            cycle if cycle.failed else _read_all(cycle, kinetics, scores, inside) for cycle in found
+        ]
+    return found
 
 
-def _summaries(clocks: list[Clock], kinetics: Kinetics) -> list[Floats]:
-    """Return what each clock needs of every cell, from one pass over the layers."""
-
-    def summarize(spliced: Matrix, leader: Matrix) -> Floats:
-        return np.array([clock.summarize(spliced, leader) for clock in clocks], dtype=np.float32)
-
-    if not clocks:
-        return []
-    return list(np.hstack([block for _, block in blocks.map_cells(summarize, kinetics.own)]))
+def _read_all(cycle: Cycle, kinetics: Kinetics, scores: Floats | None, inside: Bools) -> Cycle:
+    """Read a cycle's clock in every cell, in one pass over the layers."""
+    assert cycle.clock is not None
+    parts = blocks.map_cells(cycle.clock.summarize, kinetics.own)
+    probability, places = cycle.clock.read(np.vstack([part for _, part in parts]), scores)
+    return cycle.read(probability * inside, places)
 
 
 def combined(

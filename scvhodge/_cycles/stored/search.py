@@ -1,5 +1,6 @@
 """Searching the cells of a stored result for cycles."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
 
@@ -104,10 +105,13 @@ def find_all(result: Result, genes: CycleGenes, where: str, rng: Seed) -> list[C
     """Return the cycles with their phases, and after them the candidates that fall short."""
     check_room(result, where)
     random = np.random.default_rng(rng)
-    found = [] if where == "genes" else eddies(result, random)
-    with one_blas_thread():
-        if where != "embedding":
-            found = _with_genes(result, genes, found, random, insists=where == "genes")
+    (own,) = random.spawn(1)  # The two searches run at once, so each draws its own numbers.
+    with one_blas_thread(), ThreadPoolExecutor(1) as beside:
+        drawn = None if where == "genes" else beside.submit(eddies, result, random)
+        in_genes = None if where == "embedding" else _in_genes(result, genes, own, where)
+        found = [] if drawn is None else drawn.result()
+        if in_genes is not None:
+            found = search.combined(found, *in_genes, own)
         return [cycle if cycle.failed else _with_phase(cycle, result, genes) for cycle in found]
 
 
@@ -121,29 +125,23 @@ def eddies(result: Result, rng: np.random.Generator) -> list[Cycle]:
     return [eddy.among(np.flatnonzero(inside)) for eddy in found]
 
 
-def _with_genes(
-    result: Result,
-    genes: CycleGenes,
-    found: list[Cycle],
-    rng: np.random.Generator,
-    *,
-    insists: bool,
-) -> list[Cycle]:
+def _in_genes(
+    result: Result, genes: CycleGenes, rng: np.random.Generator, where: str
+) -> tuple[list[Cycle], Sample] | None:
     sample = genes.sample(rng)
     if sample is None or genes.kinetics is None:
         lack = (
             f"The search in genes needs {MIN_GROUP_CELLS // 2} cells, and {MIN_GENES} genes that "
             "vary in the expression and in `Mu` or the velocity layer."
         )
-        if insists:
+        if where == "genes":
             raise InputError(f'{lack} Run `scvelo.pp.moments`, or pass `search="embedding"`.')
         logger.info("%s Only the embedding was searched.", lack)
-        return found
+        return None
     logger.info("Searching %d genes in %d cells.", len(sample.scale.genes), len(sample.cells))
     genes.were_searched = True
     scores = None if genes.scores is None else np.nan_to_num(genes.scores)
-    in_genes = search.in_genes(sample, genes.kinetics, scores, result.inside, rng)
-    return search.combined(found, in_genes, sample, rng)
+    return search.in_genes(sample, genes.kinetics, scores, result.inside, rng), sample
 
 
 def _with_phase(cycle: Cycle, result: Result, genes: CycleGenes) -> Cycle:
