@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from scvhodge._cycles.cycle import Cycle
-from scvhodge._cycles.proposals.embedding import find_cycles
+from scvhodge._cycles.proposals.embedding import find_candidates
 from scvhodge._errors import InputError
 from scvhodge._flow.fit import fit_flow, fit_states
 from scvhodge._flow.flow import Flow
@@ -72,11 +72,11 @@ def repeat(
         ) from error
     held = cells[fit.inside]
     links = None if graph is None else graph[held][:, held]
-    cycles = find_cycles(
+    eddies = find_candidates(
         fit.flow, fit.domain, points[held], arrows[fit.inside], rng, _PATIENCE, links
     )
     pseudotime = order_cells(fit.flow, fit.flow.sampler(points), graph, fit.states).pseudotime
-    return Repeat(fit.flow, pseudotime, held, cycles)
+    return Repeat(fit.flow, pseudotime, held, [eddy for eddy in eddies if not eddy.failed])
 
 
 def rank_correlation(a: Floats, b: Floats) -> float:

@@ -5,7 +5,7 @@ import pytest
 
 from groundtruth import charts, planted
 from groundtruth.scores import agreement
-from scvhodge._cycles.proposals.embedding import find_cycles
+from scvhodge._cycles.proposals.embedding import find_candidates
 from scvhodge._flow.fit import fit_flow
 from scvhodge._flow.geometry import Geometry
 from scvhodge._flow.settings import Settings
@@ -20,7 +20,8 @@ def cycles_through(chart, adata, unit=1.0):
     metric = unit**2 * chart.metric(grid.points()).reshape(*grid.shape, 2, 2)
     fit = fit_flow(points, vectors, Settings(), Geometry(grid, metric, np.ones(grid.shape)))
     rng, inside = np.random.default_rng(0), np.flatnonzero(fit.inside)
-    found = find_cycles(fit.flow, fit.domain, points[inside], vectors[inside], rng)
+    eddies = find_candidates(fit.flow, fit.domain, points[inside], vectors[inside], rng)
+    found = [eddy for eddy in eddies if not eddy.failed]
     return found, [inside[cycle.cells] for cycle in found]
 
 

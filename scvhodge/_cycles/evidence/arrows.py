@@ -1,14 +1,21 @@
 """The evidence that cells go round an eddy: their forward motion, against their noise."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from scvhodge._arrays import safe_divide, unit_vectors
+from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.evidence.arrow_noise import Noise
 from scvhodge._cycles.proposals.eddies import Eddy
+from scvhodge._cycles.verdicts import (
+    MAX_PVALUE,
+    MIN_CYCLE_CELLS,
+    NOT_CLOSED,
+    PASSES_THROUGH,
+    TOO_FEW_CELLS,
+    WITHIN_NOISE,
+)
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.raster import Raster
 from scvhodge._types import Complexes, Floats, Ints, Sparse
@@ -29,22 +36,6 @@ _MIN_TRIES = 2
 #: they fill a disc, and from the second they form a ring. Chosen between RPE1 and
 #: `datasets.simulate`, whose phases hold it in expression space.
 _DISC_TO_RING = 0.55, 0.75
-
-
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """How some cells move round an eddy."""
-
-    #: Each cell's place about the centre. Its angle rises along the flow.
-    psi: Complexes
-    #: The cells' mean forward speed times the length of a typical turn.
-    circulation: float
-    #: The forward motion on the weakest side, in standard errors.
-    support: float
-    #: The chance that noise alone gives some eddy of the domain as much support.
-    pvalue: float
-    #: Whether the cells all move roughly one way, as on a stretch of a lineage.
-    never_returns: bool
 
 
 class Motion:
@@ -69,8 +60,8 @@ class Motion:
         residuals = self._directions - sampler @ np.nan_to_num(smooth)
         self._noise, self._tries = Noise(points, residuals, graph, rng), _tries(flow)
 
-    def round(self, eddy: Eddy, cells: Ints) -> Evidence:
-        """Measure how the given cells move round an eddy."""
+    def round(self, eddy: Eddy, cells: Ints) -> Cycle:
+        """Test an eddy by its cells. Its p-value is 1 if no support could make it a cycle."""
         sampler, directions = self._sampler[cells], self._directions[cells]
         psi, forward = sampler @ eddy.psi, _in_frames(self._frames[cells], sampler @ eddy.forward)
         heading = unit_vectors(forward)
@@ -83,13 +74,17 @@ class Motion:
         else:  # It fails whatever its noise, so the quick estimate will do.
             variance = self._noise.typical_variance(cells)
         support = float(advance / np.sqrt(variance))
-        return Evidence(
-            _even_by_length(psi, radius) if self._has_metric else psi,
-            circulation=float(2 * np.pi * np.median(radius) * speed),
-            support=support,
-            pvalue=min(float(self._tries * special.ndtr(-support)), 1.0),  # Bonferroni's bound.
-            never_returns=_never_returns(psi, heading, directions),
-        )
+        pvalue = min(float(self._tries * special.ndtr(-support)), 1.0)  # Bonferroni's bound.
+        failed = "" if pvalue <= MAX_PVALUE else WITHIN_NOISE
+        if len(cells) < MIN_CYCLE_CELLS:
+            pvalue, failed = 1.0, TOO_FEW_CELLS
+        elif support <= 0:
+            failed = NOT_CLOSED
+        elif _never_returns(psi, heading, directions):
+            pvalue, failed = 1.0, PASSES_THROUGH
+        circulation = float(2 * np.pi * np.median(radius) * speed)
+        places = _even_by_length(psi, radius) if self._has_metric else psi
+        return Cycle(cells, places, circulation, support, pvalue, failed, "embedding", eddy.region)
 
 
 def _tries(flow: Flow) -> float:

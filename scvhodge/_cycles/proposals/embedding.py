@@ -7,40 +7,21 @@ included, run forward on every side of it, by more than their noise explains.
 import numpy as np
 
 from scvhodge._cycles.cycle import Cycle
-from scvhodge._cycles.evidence.arrows import Evidence, Motion
+from scvhodge._cycles.evidence.arrows import Motion
 from scvhodge._cycles.proposals.eddies import EddySearch
 from scvhodge._cycles.verdicts import (
-    MAX_PVALUE,
-    MIN_CYCLE_CELLS,
     NOT_CLOSED,
     PASSES_THROUGH,
     TOO_FEW_CELLS,
     WITHIN_NOISE,
 )
 from scvhodge._flow.flow import Flow
-from scvhodge._types import Bools, Floats, Ints, Sparse
+from scvhodge._types import Bools, Floats, Sparse
 from scvhodge.dec import Domain
 
 #: The search stops after this many eddies in a row that are not cycles. Eddies come strongest
 #: first, so later ones are ever smaller scraps of noise.
 PATIENCE = 6
-
-
-def find_cycles(
-    flow: Flow,
-    domain: Domain,
-    points: Floats,
-    vectors: Floats,
-    rng: np.random.Generator,
-    patience: int = PATIENCE,
-    graph: Sparse | None = None,
-) -> list[Cycle]:
-    """Return the cycles among cells inside the domain, by falling circulation.
-
-    `graph` is these cells' neighbour graph, if there is one. It shows which of them share noise.
-    """
-    candidates = find_candidates(flow, domain, points, vectors, rng, patience, graph)
-    return [candidate for candidate in candidates if not candidate.failed]
 
 
 def find_candidates(
@@ -52,7 +33,10 @@ def find_candidates(
     patience: int = PATIENCE,
     graph: Sparse | None = None,
 ) -> list[Cycle]:
-    """Return the cycles by falling circulation, and then the other eddies, the best first."""
+    """Return the cycles by falling circulation, and then the other eddies, the best first.
+
+    `graph` is these cells' neighbour graph, if there is one. It shows which of them share noise.
+    """
     sampler = flow.sampler(points)
     motion = Motion(flow, sampler, points, vectors, graph, rng)
     candidates, misses = [], 0
@@ -60,27 +44,12 @@ def find_candidates(
         misses += 1
         cells = np.flatnonzero(covers(sampler, eddy.region))
         if len(cells):
-            candidates.append(_judged(eddy.region, cells, motion.round(eddy, cells)))
+            candidates.append(motion.round(eddy, cells))
             if not candidates[-1].failed:
                 misses = 0
         if misses >= patience:
             break
     return sorted(candidates, key=_rank)
-
-
-def _judged(region: Bools, cells: Ints, evidence: Evidence) -> Cycle:
-    """Say what an eddy fails on. Its p-value is 1 if no support could make it a cycle."""
-    pvalue, failed = evidence.pvalue, ""
-    if len(cells) < MIN_CYCLE_CELLS:
-        pvalue, failed = 1.0, TOO_FEW_CELLS
-    elif evidence.support <= 0:
-        failed = NOT_CLOSED
-    elif evidence.never_returns:
-        pvalue, failed = 1.0, PASSES_THROUGH
-    elif pvalue > MAX_PVALUE:
-        failed = WITHIN_NOISE
-    measures = evidence.circulation, evidence.support, pvalue
-    return Cycle(cells, evidence.psi, *measures, failed, "embedding", region)
 
 
 def covers(sampler: Sparse, region: Bools) -> Bools:
