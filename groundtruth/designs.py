@@ -11,6 +11,7 @@ from scipy import sparse
 from groundtruth import tissues
 from groundtruth.gallery import turn
 from groundtruth.planted import annulus, embedded, smoothed_noise
+from groundtruth.tissue import tissue
 from scvhodge._types import Floats
 
 NAMES = ("control", "treated", "vehicle")
@@ -124,7 +125,7 @@ def tissue_samples(seed: int, samples: int = 4, cells: int = 400, **treated: flo
     parts = []
     for number in range(2 * samples):
         settings = treated if number >= samples else {}
-        parts.append(tissues.generator().tissue(seed, sample=number, n=cells, **settings))
+        parts.append(tissue(seed, sample=number, n=cells, **settings))
         parts[-1].obs["condition"] = NAMES[number // samples]
     return concat(parts, label="sample", index_unique="-", merge="same")
 

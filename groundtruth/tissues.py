@@ -1,38 +1,18 @@
 """Simulated tissues from counts through scVelo's own steps.
 
-The generator, `tissue.py`, lies beside the folder of real data and was written apart from the
-package. `SCVHODGE_CACHE` may name a folder that keeps prepared tissues between runs.
+`SCVHODGE_CACHE` may name a folder that keeps prepared tissues between runs.
 """
 
-import importlib.util
 import os
 import warnings
-from functools import cache
 from pathlib import Path
 
 import anndata
 import numpy as np
 import pandas as pd
 
+from groundtruth.tissue import prepared, tissue
 from scvhodge import _imports
-
-
-def generator_path():
-    """Return where the generator is, or None if it is not to be had."""
-    folder = os.environ.get("SCVHODGE_DATA")
-    path = Path(folder or ".").resolve().with_name("tissue.py")
-    return path if folder and path.exists() else None
-
-
-@cache
-def generator():
-    """Return the generator's module, with `tissue` and `prepared`."""
-    if (path := generator_path()) is None:
-        raise FileNotFoundError("`tissue.py` is not beside the folder that SCVHODGE_DATA names.")
-    spec = importlib.util.spec_from_file_location("tissue", path)
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
 
 
 def through_scvelo(counts, basis="umap", **options):
@@ -47,17 +27,17 @@ def through_scvelo(counts, basis="umap", **options):
         del adata.obsm["X_umap"]
         return adata
     with _imports.quiet_scvelo():
-        return generator().prepared(counts, basis, **options)
+        return prepared(counts, basis, **options)
 
 
 def prepared_tissue(seed, basis="umap", **settings):
-    """Return the generator's tissue with these settings, ready to decompose."""
+    """Return a tissue with these settings, ready to decompose."""
     words = [str(seed), basis, *(f"{name}={value}" for name, value in sorted(settings.items()))]
     folder = os.environ.get("SCVHODGE_CACHE")
     path = Path(folder or ".", f"tissue_{'_'.join(words)}.h5ad")
     if folder and path.exists():
         return anndata.read_h5ad(path)
-    adata = through_scvelo(generator().tissue(seed, **settings), basis)
+    adata = through_scvelo(tissue(seed, **settings), basis)
     if folder:
         unfinished = path.with_suffix(f".{os.getpid()}.h5ad")
         with warnings.catch_warnings():
@@ -92,7 +72,7 @@ def two_batches(seed, **settings):
     """Return counts of two samples that lose each gene's spliced and unspliced RNA differently."""
     rng, parts = np.random.default_rng(seed), []
     for sample in range(2):
-        part = generator().tissue(seed, sample=sample, n=1250, depth=2, **settings)
+        part = tissue(seed, sample=sample, n=1250, depth=2, **settings)
         kept = rng.lognormal(np.log(0.5), 0.3, part.n_vars)
         for name, spread in (("spliced", 0), ("unspliced", 0.2)):
             chance = (kept * rng.lognormal(0, spread, part.n_vars)).clip(max=1)
@@ -103,16 +83,16 @@ def two_batches(seed, **settings):
 
 def small_cycle(seed, n_cycling=250):
     """Return counts of a few cycling cells at the root of a lineage that does not cycle."""
-    pool = generator().tissue(seed, sample=1, n=10 * n_cycling, cycling_until=2)
+    pool = tissue(seed, sample=1, n=10 * n_cycling, cycling_until=2)
     pool = pool[np.argsort(pool.obs["time"].to_numpy())[:n_cycling]]
-    lineage = generator().tissue(seed, n=2250, cycling_until=-1)
+    lineage = tissue(seed, n=2250, cycling_until=-1)
     return anndata.concat([pool, lineage], index_unique="-", merge="same")
 
 
 def two_cycles(seed, *, same_cells):
     """Return counts in which two sets of genes cycle apart, in the same cells or in others."""
-    first = generator().tissue(seed, cycling_until=2 if same_cells else 0.35)
-    other = generator().tissue(seed + 1, cycling_until=2, depth=4)
+    first = tissue(seed, cycling_until=2 if same_cells else 0.35)
+    other = tissue(seed + 1, cycling_until=2, depth=4)
     second = other[:, other.var["kind"] == "cycle"].copy()
     is_on = same_cells | (first.obs["time"].to_numpy() > 0.65)
     rng = np.random.default_rng(seed)

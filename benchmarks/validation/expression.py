@@ -8,6 +8,7 @@ from groundtruth import charts, surfaces, tissues
 from groundtruth.batches import averaged_across, batched_counts, with_batches
 from groundtruth.gallery import PAPER
 from groundtruth.scores import cycle_removal, least_agreement, stage_correlation
+from groundtruth.tissue import tissue
 from scvhodge._types import SPACES
 
 #: The method's settings were chosen on lower seeds than these.
@@ -96,7 +97,7 @@ def _batched(seed, n_batches):
     pancreas.obs["true_time"] = pancreas.obs["hodge_pseudotime"].fillna(0.5)
     yield "Pancreas, factors", pancreas, with_batches(pancreas, n_batches, True, "factor", seed)
 
-    counts = tissues.generator().tissue(seed)
+    counts = tissue(seed)
     counts.obsm["X_umap"] = tissues.prepared_tissue(seed).obsm["X_umap"]
     batched, even = map(tissues.through_scvelo, batched_counts(counts, n_batches, True, seed))
     yield "Tissue, from thinned counts through scVelo", even, batched

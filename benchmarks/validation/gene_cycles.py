@@ -11,7 +11,8 @@ import scvhodge as svh
 from benchmarks.common import real, run, write_figure, write_table
 from groundtruth import tissues
 from groundtruth.scores import agreement, lineage_change, periodic_left
-from groundtruth.tissues import generator, through_scvelo
+from groundtruth.tissue import tissue
+from groundtruth.tissues import through_scvelo
 from scvhodge import _imports
 
 #: The search's settings were chosen on seeds below this.
@@ -74,9 +75,7 @@ def found(runs=20):
     for name, settings in SETTINGS.items():
         scores = []
         for _, seed in zip(range(runs), seeds, strict=False):
-            scores.append(
-                _scores(through_scvelo(generator().tissue(seed, **settings), _basis(seed)))
-            )
+            scores.append(_scores(through_scvelo(tissue(seed, **settings), _basis(seed))))
         rows.append(_summary(name, scores))
         pooled += scores
     rows.append(_summary("**Those five together**", pooled))
@@ -158,7 +157,7 @@ def _neurons(seed):
 
 def false_cycles(runs=40):
     """Tabulate how often both searches together give a small p-value, where nothing cycles."""
-    still = partial(generator().tissue, n_cycle=0)
+    still = partial(tissue, n_cycle=0)
     nulls = {
         "Lineages": still,
         "Branches that rejoin": partial(still, rejoin=True),
@@ -201,7 +200,7 @@ def against_scanpy(runs=10):
     """Tabulate the phase and its removal from `X`, beside scanpy's with the true marker lists."""
     ours, theirs = [], []
     for seed in range(LATER_SEED, LATER_SEED + runs):
-        adata = through_scvelo(generator().tissue(seed), "pca")
+        adata = through_scvelo(tissue(seed), "pca")
         truth, before = adata.obs["phase"], np.asarray(adata.X)
         _cycles(adata)
         svh.tl.remove_cycles(adata, layer="X")

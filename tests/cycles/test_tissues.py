@@ -9,15 +9,9 @@ import pytest
 import scvhodge as svh
 from groundtruth import tissues
 from groundtruth.scores import agreement, lineage_change, periodic_left
+from groundtruth.tissue import tissue
 from scvhodge._cycles.stored.reading import cycle_phases
 from scvhodge._results.result import Result
-
-
-@pytest.fixture
-def tissue(data):
-    if tissues.generator_path() is None:
-        pytest.skip("tissue.py is not beside the real data")
-    return tissues.generator().tissue
 
 
 def cycles_of(adata, **options):
@@ -28,7 +22,7 @@ def cycles_of(adata, **options):
     return svh.get.cycles(adata)
 
 
-def test_a_tissues_cycle_is_found_and_removed(tissue):
+def test_a_tissues_cycle_is_found_and_removed():
     adata = tissues.through_scvelo(tissue(40), "pca")
     assert len(cycles_of(adata)) == 1
     truth, ours = adata.obs["phase"].notna(), adata.obs["hodge_cycle"].notna()
@@ -40,13 +34,13 @@ def test_a_tissues_cycle_is_found_and_removed(tissue):
     assert lineage_change(adata, *velocities) < 0.02
 
 
-def test_a_small_cycle_is_found_beside_a_lineage(tissue):
+def test_a_small_cycle_is_found_beside_a_lineage():
     adata = tissues.through_scvelo(tissues.small_cycle(115), "pca")
     assert cycles_of(adata)["n_cells"].item() == pytest.approx(250, rel=0.1)
 
 
 @pytest.mark.parametrize("same_cells", [True, False])
-def test_two_cycles_are_both_found_and_removed(tissue, same_cells):
+def test_two_cycles_are_both_found_and_removed(same_cells):
     adata = tissues.through_scvelo(tissues.two_cycles(3, same_cells=same_cells), "pca")
     assert len(cycles_of(adata)) == 2
     phases = [cycle_phases(Result(adata, "hodge"), number) for number in range(2)]
@@ -60,17 +54,17 @@ def test_two_cycles_are_both_found_and_removed(tissue, same_cells):
 
 
 @pytest.mark.parametrize("settings", [{"rejoin": True}, {"moving": False}])
-def test_a_tissue_without_a_cycle_has_none(tissue, settings):
+def test_a_tissue_without_a_cycle_has_none(settings):
     assert cycles_of(tissues.through_scvelo(tissue(41, n_cycle=0, **settings), "pca")).empty
 
 
-def test_a_stretch_of_a_bend_is_no_cycle(tissue):
+def test_a_stretch_of_a_bend_is_no_cycle():
     adata = tissues.through_scvelo(tissues.bent_lineage(211), "pca")
     del adata.layers["spliced"], adata.layers["unspliced"]
     assert cycles_of(adata).empty
 
 
-def test_neurons_at_rest_have_no_cycle(tissue, data):
+def test_neurons_at_rest_have_no_cycle(data):
     neurons = anndata.read_h5ad(data / "neurons_at_rest.h5ad")
     assert cycles_of(tissues.through_scvelo(neurons, "pca")).empty
 
@@ -83,7 +77,7 @@ def test_the_ductal_cycle_is_found_with_scvelos_defaults(data, vkey, basis):
     assert members["clusters"].isin(["Ductal", "Ngn3 low EP"]).mean() > 0.85
 
 
-def test_the_ductal_phase_from_counts_follows_the_markers(tissue, data):
+def test_the_ductal_phase_from_counts_follows_the_markers(data):
     adata = tissues.through_scvelo(anndata.read_h5ad(data / "pancreas_counts.h5ad"))
     assert len(cycles_of(adata)) == 1
     members = adata.obs.dropna(subset="hodge_cycle")
