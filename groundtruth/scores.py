@@ -74,3 +74,19 @@ def lineage_change(adata: AnnData, before: ArrayLike, after: ArrayLike) -> float
     genes = (adata.var["kind"] == "lineage").to_numpy()
     old, new = (np.asarray(values)[:, genes] for values in (before, after))
     return float(np.linalg.norm(new - old) / np.linalg.norm(old - old.mean(axis=0)))
+
+
+def organ_scores(adata: AnnData) -> dict[str, float]:
+    """Return the cycling cells' precision, their recall in the worst type, and the phase's fit."""
+    obs = adata.obs
+    truth, ours = obs["true_phase"].notna(), obs["hodge_cycle"].notna()
+    return {
+        "precision": truth[ours].mean(),
+        "recall": ours[truth].groupby(obs["clusters"], observed=True).mean().min(),
+        "phase": agreement(obs["hodge_phase"], obs["true_phase"]),
+    }
+
+
+def least_overlap(sets: list[set]) -> float:
+    """Return the lowest Jaccard index between any two sets."""
+    return min(len(one & other) / len(one | other) for one in sets for other in sets)

@@ -104,3 +104,13 @@ def two_cycles(seed, *, same_cells):
     both = anndata.concat([first, second], axis=1, index_unique="-", merge="first")
     both.obs["second_phase"] = np.where(is_on, second.obs["phase"], np.nan)
     return both
+
+
+def with_doublets(counts, share, seed):
+    """Add another cell's counts to a share of the cells."""
+    rng = np.random.default_rng(seed)
+    is_double, partner = rng.uniform(size=counts.n_obs) < share, rng.permutation(counts.n_obs)
+    for name in ("spliced", "unspliced"):
+        own = counts.layers[name]
+        counts.layers[name] = own + is_double[:, None] * own[partner]
+    return counts

@@ -110,6 +110,14 @@ def test_a_copy_or_a_grid_that_does_not_fit_is_refused(simulation, leave):
     assert "hodge" not in simulation.uns
 
 
+def test_a_search_for_cycles_that_does_not_fit_is_refused(decomposed, leave):
+    leave(5 * MIB)
+    for tool in (svh.tl.cycles, svh.tl.stability):
+        with pytest.raises(svh.InputError, match="The search for cycles would take"):
+            tool(decomposed)
+    assert "cycles" not in decomposed.uns["hodge"]
+
+
 def laplacian(side, reach):
     """Return a five-point Laplacian on a square, or with `reach` 1 a nine-point one."""
     line = sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(side, side))

@@ -16,9 +16,7 @@ from groundtruth.tissues import through_scvelo
 from scvhodge import _imports
 
 #: The search's settings were chosen on seeds below this.
-FIRST_SEED = 5000
-#: The choice of a cycle's genes was revised once after a look at the first tissues from there on.
-LATER_SEED = 6000
+FIRST_SEED = 7000
 SETTINGS = {
     "50 cycle genes, cycling until 0.6": {},
     "25 cycle genes": {"n_cycle": 25},
@@ -29,9 +27,9 @@ SETTINGS = {
 DUCTAL = ["Ductal", "Ngn3 low EP"]
 
 
-def _cycles(adata, space="expression", **options):
+def _cycles(adata, space="expression", markers="auto", **options):
     svh.tl.decompose(adata, space=space, layers=False, **options)
-    svh.tl.cycles(adata)
+    svh.tl.cycles(adata, markers=markers)
     return svh.get.cycles(adata)
 
 
@@ -42,7 +40,7 @@ def _basis(seed):
 
 def _scores(adata):
     if len(_cycles(adata)) != 1:
-        return {"found": False, "phase": 0.0}
+        return {"found": False, "phase": 0.0, "recall": 0.0}
     truth, ours = adata.obs["phase"].notna(), adata.obs["hodge_cycle"].notna()
     svh.tl.remove_cycles(adata)
     velocities = adata.layers["velocity"], adata.layers["hodge_uncycled"]
@@ -71,7 +69,7 @@ def _summary(name, runs):
 
 def found(runs=20):
     """Tabulate how well the cycle is found and removed, as the median and the worst of the runs."""
-    rows, pooled, seeds = [], [], count(LATER_SEED)
+    rows, pooled, seeds = [], [], count(FIRST_SEED + 500)
     for name, settings in SETTINGS.items():
         scores = []
         for _, seed in zip(range(runs), seeds, strict=False):
@@ -125,16 +123,15 @@ def real_cells():
     """Tabulate the cycles of the pancreas and of U-2 OS."""
     models, rows = real("pancreas_models"), []
     bases = ("umap", "tsne", "umap_b", "umap_tight", "umap_loose", "umap3d")
-    for space in ("expression", "embedding"):
+    for space, markers in (("expression", "auto"), ("expression", None), ("embedding", None)):
+        options = {"space": space, "markers": markers}
         runs = [
-            _real_run(models, _marker_angle(models), vkey=vkey, basis=basis, space=space)
+            _real_run(models, _marker_angle(models), vkey=vkey, basis=basis, **options)
             for vkey in ("deterministic", "stochastic", "dynamical")
             for basis in bases
         ]
-        rows.append(_describe(f"Pancreas, 3 velocities x 6 embeddings, {space} space", runs))
-    counts = through_scvelo(real("pancreas_counts"))
-    runs = [_real_run(counts, _marker_angle(counts), basis=basis) for basis in ("umap", "pca")]
-    rows.append(_describe("Pancreas from counts, UMAP and PCA", runs))
+        scores = "with scores" if markers else "without"
+        rows.append(_describe(f"Pancreas, {space} space, {scores}", runs))
     cells = real("u2os_merfish")
     # The source numbers its phase against the direction of both scVelo's arrows and the lead.
     runs = [_real_run(cells, -cells.obs["phase"], basis=basis) for basis in ("umap", "tsne", "pca")]
@@ -199,7 +196,7 @@ def _with_markers(adata):
 def against_scanpy(runs=10):
     """Tabulate the phase and its removal from `X`, beside scanpy's with the true marker lists."""
     ours, theirs = [], []
-    for seed in range(LATER_SEED, LATER_SEED + runs):
+    for seed in range(FIRST_SEED, FIRST_SEED + runs):
         adata = through_scvelo(tissue(seed), "pca")
         truth, before = adata.obs["phase"], np.asarray(adata.X)
         _cycles(adata)

@@ -33,12 +33,15 @@ def cycles(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -> p
         - `support`: the forward motion on the weakest side, in standard errors.
         - `pvalue`: the chance that the search finds as much without a cycle. It is at most 0.01
           for a cycle, and NaN for cycles that version 0.1.0 stored.
-        - `found_in`: ``"embedding"``, ``"genes"`` or ``"both"``.
+        - `found_in`: ``"embedding"``, ``"genes"`` or ``"both"``, or ``"markers"`` if the cycle
+          was found only with their help.
+        - `is_cell_cycle`: whether this is the cycle that passes S and then G2M. Without markers it
+          is False.
         - `n_genes`: how many genes rise and fall with the phase.
         - `lead`: the angle by which their unspliced RNA typically peaks before their spliced RNA,
           in radians. If there is only a velocity, it is the angle by which that does.
 
-        If the cells had scanpy's ``S_score`` and ``G2M_score``, there are also:
+        If there were markers, or S and G2M scores, there are also:
 
         - `s_to_g2m`: the part of a turn from the S score's peak to the G2M score's, from -0.5 to
           0.5. It is NaN unless both scores rise and fall along the cycle.

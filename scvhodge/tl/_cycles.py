@@ -34,20 +34,19 @@ def cycles(
 ) -> AnnData | None:
     """Find the cycles, their cells and their genes, and give each cell a phase.
 
-    Cycles are sought in two places. In the genes, a cycle is a closed path along which unspliced
-    RNA leads spliced RNA in gene after gene. That needs no markers, ignores errors in scVelo's
-    rates, and finds cells that cycle while they differentiate. In the embedding, a cycle is an
-    eddy round which the cells' own arrows run forward on every side. Genes overrule an eddy that
-    they do not follow. A cycle's p-value allows for the search, and must be at most 0.01. If none
-    passes, the log names the best candidate and what to try.
+    Markers, groups of similar cells and the embedding each propose cycles. In the genes, a cycle is
+    a closed path along which unspliced RNA leads spliced RNA in gene after gene, whatever proposed
+    it. One clock then reads every cell, so types that go round in the same genes are one cycle. In
+    the embedding, a cycle is an eddy round which the cells' own arrows run forward on every side.
+    Genes overrule an eddy that they do not follow. A cycle's p-value allows for the search, and
+    must be at most 0.01. If none passes, the log names the best candidate and what to try.
 
     Parameters
     ----------
     adata
         Cells that :func:`decompose` has run on, in either space. The genes are read from ``Ms``
         and ``Mu``, or dynamo's like, and from the counts behind them if those are there. Without
-        ``Mu`` the velocity layer serves. If `obs` has scanpy's ``S_score`` and ``G2M_score``,
-        each cycle is checked against their order.
+        ``Mu`` the velocity layer serves.
     origin
         A numeric column of `obs`, or else a gene, whose peak on each cycle is phase 0. A gene that
         `adata` lacks is looked for in ``adata.raw``, and genes that share the name are added up.
@@ -56,6 +55,13 @@ def cycles(
     search
         ``"genes"``, ``"embedding"``, or ``"auto"`` for all that the object allows. The genes
         take at least 30 that vary.
+    markers
+        What proposes the cell cycle, and tells it from other cycles. ``"auto"`` takes scanpy's or
+        Seurat's S and G2M scores in `obs`, or else the usual markers among the genes or in
+        ``adata.raw``, in any letter case. ``{"S": genes, "G2M": genes}`` gives your own, and None
+        uses none. They find a few dividing cells in each type, but cannot confirm a cycle alone.
+    gene_symbols
+        The column of `var` in which markers and `origin` are looked up, as for Ensembl IDs.
     key
         The `key_added` of :func:`decompose`.
     rng

@@ -195,6 +195,22 @@ def test_it_persists_in_halves_of_the_cells(tube):
     assert summary.loc[["cycle 0", "cycles"], "persistence"].tolist() == [1, 1]
 
 
+def test_stability_tests_the_stored_cycles_and_no_others(tube):
+    svh.tl.cycles(tube, search="embedding")
+    tube.uns["hodge"]["cycles"]["search"] = "auto"  # As if that search had missed the cycle.
+    svh.tl.stability(tube, n_resamples=2)
+    assert svh.get.stability(tube, summary=True).loc["cycles", "value"] == 0
+
+
+@pytest.mark.parametrize("gene", ["cycle_0", "cycle_17"])
+def test_the_origin_peaks_at_zero_in_both_rankings(tube, gene):
+    svh.tl.cycles(tube, origin=gene)
+    for options in ({"cycle": 0}, {}):
+        svh.tl.rank_genes(tube, **options)
+        peak = svh.get.ranked_genes(tube, **options).set_index("names")["peak_phase"][gene]
+        assert abs(np.angle(np.exp(1j * peak))) < 0.07
+
+
 def test_the_lineage_through_it_keeps_its_root_and_ends(tube):
     svh.tl.endpoints(tube, groupby="clusters")
     assert sorted(tube.obs["hodge_terminal"].cat.categories) == ["Fate A", "Fate B"]

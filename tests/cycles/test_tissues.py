@@ -48,6 +48,9 @@ def test_two_cycles_are_both_found_and_removed(same_cells):
         [agreement(ours, adata.obs[name]) for name in ("phase", "second_phase")] for ours in phases
     ]
     assert np.max(scores, axis=0).min() > 0.85
+    svh.tl.rank_genes(adata, cycle="1")
+    curve = svh.get.trends(adata, svh.get.ranked_genes(adata, cycle="1")["names"][0], cycle="1")
+    assert np.ptp(curve["value"]) > 0.5 * curve["value"].mean()
     svh.tl.remove_cycles(adata)
     changed = (adata.layers["hodge_uncycled"] != adata.layers["velocity"]).any(axis=0)
     assert changed[adata.var["kind"].isin(["cycle", "second"])].mean() > 0.9
@@ -56,6 +59,15 @@ def test_two_cycles_are_both_found_and_removed(same_cells):
 @pytest.mark.parametrize("settings", [{"rejoin": True}, {"moving": False}])
 def test_a_tissue_without_a_cycle_has_none(settings):
     assert cycles_of(tissues.through_scvelo(tissue(41, n_cycle=0, **settings), "pca")).empty
+
+
+@pytest.mark.parametrize(("seed", "has_counts"), [(0, True), (4, True), (1, False), (7, False)])
+def test_doublets_do_not_close_a_lineage(seed, has_counts):
+    counts = tissues.with_doublets(tissue(seed, n=1200, n_cycle=0), 0.08, seed)
+    adata = tissues.through_scvelo(counts, "pca")
+    if not has_counts:
+        del adata.layers["spliced"], adata.layers["unspliced"]
+    assert cycles_of(adata).empty
 
 
 def test_a_stretch_of_a_bend_is_no_cycle():

@@ -79,11 +79,19 @@ def test_a_file_in_format_3_opens_whole():
     assert adata.uns["hodge"]["format"] == 3
     cycles = svh.get.cycles(adata)
     assert cycles["n_cells"].tolist() == [369, 376]
+    assert cycles["is_cell_cycle"].tolist() == [False, False]
     assert cycles["lead"].tolist() == pytest.approx([0.488668, 0.480691], abs=1e-6)
     assert svh.get.endpoints(adata)["lead"][1:].tolist() == pytest.approx([5.915061, 6.334718])
     assert svh.get.comparison(adata, cycles=True)["effect"][0] == pytest.approx(1.075372)
     assert adata.obs["hodge_progress"].mean() == pytest.approx(0.412821, abs=1e-6)
     check_opens_tissue(adata)
+
+
+def test_an_earlier_cycle_through_s_and_g2m_is_the_cell_cycle():
+    adata = anndata.read_h5ad(FORMAT_2)
+    assert svh.get.cycles(adata, key="genes")["is_cell_cycle"].tolist() == [True]
+    assert svh.get.cycles(adata, candidates=True, key="genes")["is_cell_cycle"].sum() == 1
+    assert svh.get.cycles(adata)["is_cell_cycle"].tolist() == [False]
 
 
 def test_cycles_of_earlier_formats_ask_to_be_found_again_before_removal():
