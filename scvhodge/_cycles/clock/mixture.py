@@ -30,6 +30,8 @@ _SETTLED, MOST_ROUNDS = 1e-3, 15
 #: The odds in favour of a doubtful cell. They outweigh a resting state that lies up to six
 #: standard deviations off the curve. The pancreas's lies at four, and a simulated G0 at seven.
 _BENEFIT_OF_DOUBT = np.exp(20)
+#: A kind is parked if it has this share of what cycling kinds have on the far half of the turn.
+_PARKED = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +133,18 @@ def with_benefit_of_doubt(posterior: Floats, kinds: Floats) -> Floats:
     odds = _fit_odds(kinds, cycling, np.zeros(kinds.shape[1], dtype=np.float32))
     factor = np.where(kinds @ odds > 0, _BENEFIT_OF_DOUBT, 1).astype(np.float32)
     return np.asarray(posterior * (factor / (factor * cycling + 1 - cycling))[:, None])
+
+
+def without_parked(posterior: Floats, kinds: Floats) -> Floats:
+    """Put to rest the kinds of cells that sit where the cycle crowds, and never go round.
+
+    A curve can bend towards a neighbouring type, which then seems to wait in G1.
+    """
+    is_far = np.cos(STEPS - np.angle(posterior.sum(axis=0) @ np.exp(1j * STEPS))) < 0
+    far = posterior[:, is_far].sum(axis=1)
+    share = special.expit(kinds @ _fit_odds(kinds, far, np.zeros_like(kinds[0])))
+    is_parked = share * far.sum() < _PARKED * (share @ far)
+    return np.asarray(posterior * ~(is_parked[:, None] & ~is_far))
 
 
 def without_rest(values: Floats, kinds: Floats, posterior: Floats) -> Mixture:
