@@ -58,7 +58,7 @@ class Portraits:
         along = self.scores.T @ shared / n
         apart = shared - self.scores @ along
         self._shared = shared
-        columns = np.column_stack([self.scores, apart]) / n
+        columns = np.column_stack([self.scores, apart]).astype(s.dtype) / n
         slopes = s.T @ columns
         leads = (u.T @ columns - self._ratio[:, None] * slopes) * self._units[:, None]
         sensitivity = safe_divide(leads[:, -1], apart.var())

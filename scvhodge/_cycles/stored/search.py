@@ -1,5 +1,6 @@
 """Searching the cells of a stored result for cycles."""
 
+import copy
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
@@ -28,7 +29,7 @@ from scvhodge._types import Floats, Ints, Seed
 
 #: The bytes that a search takes for each cell, and for each entry of a layer that it holds. They
 #: bound the peaks that were measured from 3,000 x 1,200 to 1,000,000 x 200.
-_PER_CELL, _PER_ENTRY = 400, 30
+_PER_CELL, _PER_ENTRY = 400, 40
 _LESS_MEMORY = 'Keep fewer genes, or fewer cells with `mask_obs`, or pass `search="embedding"`.'
 
 
@@ -104,8 +105,17 @@ def check_room(result: Result, where: str) -> None:
 def find_all(result: Result, genes: CycleGenes, where: str, rng: Seed) -> list[Cycle]:
     """Return the cycles with their phases, and after them the candidates that fall short."""
     check_room(result, where)
-    random = np.random.default_rng(rng)
-    (own,) = random.spawn(1)  # The two searches run at once, so each draws its own numbers.
+    try:
+        return _search(result, genes, where, np.random.default_rng(rng))
+    except MemoryError as error:
+        raise _memory.ran_out("The search for cycles", advice=_LESS_MEMORY) from error
+
+
+def _search(
+    result: Result, genes: CycleGenes, where: str, random: np.random.Generator
+) -> list[Cycle]:
+    # The two searches run at once, so each draws its own numbers. A legacy generator cannot spawn.
+    own = random.spawn(1)[0] if random.bit_generator.seed_seq else copy.deepcopy(random)
     with one_blas_thread(), ThreadPoolExecutor(1) as beside:
         drawn = None if where == "genes" else beside.submit(eddies, result, random)
         in_genes = None if where == "embedding" else _in_genes(result, genes, own, where)
