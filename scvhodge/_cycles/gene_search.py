@@ -81,10 +81,11 @@ class GeneSearch:
         for plane in planes:
             known = next((cycle for cycle in self.cycles if _repeats(plane, cycle)), None)
             is_settled = known is not None and known.found_in != "markers"
-            if is_settled or any(_lies_on_bend(plane, bend) for bend, _ in self._misses):
+            # Poor markers must not cost a cycle that is found without them.
+            bends = [verdict for verdict, miss in self._misses if miss.found_in != "markers"]
+            if is_settled or any(_lies_on_bend(plane, bend) for bend in bends):
                 continue
-            chance = _chance(lead.strength(sample, plane), plane, n_tested)
-            verdict = lead.judge(sample, plane, chance, self._rng)
+            verdict = _judged(sample, plane, n_tested, self._rng)
             if verdict.failed:
                 self._list(verdict, _described(verdict))
             elif known is None:
@@ -163,6 +164,10 @@ def _chance(strength: float, plane: Plane, n_tested: int) -> float:
     return min(float(alone * n_tested / len(plane.portraits.rows)), 1.0)
 
 
+def _judged(sample: Sample, plane: Plane, n_tested: int, rng: np.random.Generator) -> Verdict:
+    return lead.judge(sample, plane, _chance(lead.strength(sample, plane), plane, n_tested), rng)
+
+
 def _promising_planes(sample: Sample, groups: Sequence[slice | Ints], n_tested: int) -> list[Plane]:
     """Return the groups' planes that are near enough to a cycle for the slower tests."""
 
@@ -215,15 +220,9 @@ def recurs(
     proposed = None if scores is None else marker_planes(sample, scores, rows)
     if proposed is not None and cycle.is_followed_by(sample.cells[rows], proposed[0].psi):
         plane = plane_of(sample, own, cycle.places_of(sample.cells[own]))
-        if not lead.bears_out(
-            sample, plane, _marker_chance(sample, proposed[0]), rng, least=0
-        ).failed:
+        chance = _marker_chance(sample, proposed[0])
+        if not lead.bears_out(sample, plane, chance, rng, least=0).failed:
             return True
     planes = group_portraits(sample, own).planes()
-    return any(
-        not lead.judge(
-            sample, plane, _chance(lead.strength(sample, plane), plane, len(own)), rng
-        ).failed
-        for plane in planes
-        if cycle.is_followed_by(sample.cells[own], plane.psi)
-    )
+    planes = [plane for plane in planes if cycle.is_followed_by(sample.cells[own], plane.psi)]
+    return any(not _judged(sample, plane, len(own), rng).failed for plane in planes)

@@ -1,5 +1,7 @@
 """Counting a cycle's phase from where the user wants it to begin."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from scvhodge._cycles.axes import centred
@@ -19,15 +21,15 @@ _LEAST_SPAN = 0.75
 _LEAST_AGREEMENT = 0.5
 
 
-def origin_phase(cycle: Cycle, number: int, name: str, score: Floats, peak: float | None) -> float:
-    """Return the phase at which a score peaks, or at which it is 0 if it is an angle.
+def from_origin(cycle: Cycle, number: int, name: str, score: Floats, peak: float | None) -> Cycle:
+    """Turn a cycle so that phase 0 is the peak of a score, or its 0 if the score is an angle.
 
     A gene's `peak` is known from its wave, and stands, so that its ranking agrees.
     """
     phase, values = np.angle(cycle.places), score[cycle.cells]
     if peak is None:
         if (zero := _zero_of_angle(name, number, values, phase)) is not None:
-            return zero
+            return replace(cycle, places=cycle.places * np.exp(-1j * zero))
         known = np.isfinite(values)
         peak = peaks(centred(values[known, None]), phase[known])[0] if known.any() else np.nan
     if np.isnan(peak):
@@ -35,13 +37,13 @@ def origin_phase(cycle: Cycle, number: int, name: str, score: Floats, peak: floa
             f"{name!r} is constant or missing on cycle {number}, so phase 0 stays where its "
             "cells crowd most. Choose an `origin` that rises and falls along the cycle."
         )
-        return 0.0
+        return cycle
     if not follows(values, phase):
         warn(
             f"{name!r} has no clear peak on cycle {number}, so phase 0 may differ between "
             "runs. Choose an `origin` that rises and falls once along the cycle."
         )
-    return float(peak)
+    return replace(cycle, places=cycle.places * np.exp(-1j * peak))
 
 
 def _zero_of_angle(name: str, number: int, values: Floats, phase: Floats) -> float | None:

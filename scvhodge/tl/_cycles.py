@@ -1,6 +1,5 @@
 """`tl.cycles`."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,12 @@ from anndata import AnnData
 
 from scvhodge._checks import check_choice
 from scvhodge._cycles import notices
-from scvhodge._cycles.origin import origin_phase
+from scvhodge._cycles.origin import from_origin
 from scvhodge._cycles.search import SEARCHES, Search
 from scvhodge._cycles.stored.reading import is_cyclic
 from scvhodge._cycles.stored.search import CycleGenes, find_all
 from scvhodge._cycles.stored.section import candidates_table, cycles_update
+from scvhodge._cycles.waves import Waves
 from scvhodge._inputs.markers import Markers, checked_markers
 from scvhodge._inputs.scores import read_score
 from scvhodge._report import warn
@@ -102,17 +102,14 @@ def cycles(
     found = find_all(result, genes, search, rng)
     n_cycles = sum(not candidate.failed for candidate in found)
 
-    waves = []
-    for number, cycle in enumerate(found[:n_cycles]):
-        own = (
-            None if result.expression is None else genes.waves(cycle.cells, np.angle(cycle.places))
-        )
-        waves.append(own)
-        if origin is not None and score is not None:
-            gene = None if origin in adata.obs.columns else names.column(origin)
+    waves: list[Waves | None] = [None] * n_cycles
+    if result.expression is not None:
+        waves = [genes.waves(cycle.cells, np.angle(cycle.places)) for cycle in found[:n_cycles]]
+    if origin is not None and score is not None:
+        gene = None if origin in adata.obs.columns else names.column(origin)
+        for number, own in enumerate(waves):
             peak = None if own is None or gene is None else own.peak[gene]
-            start = origin_phase(cycle, number, origin, score, peak)
-            found[number] = replace(cycle, places=cycle.places * np.exp(-1j * start))
+            found[number] = from_origin(found[number], number, origin, score, peak)
 
     table = candidates_table(found, waves, genes.scores)
     notices.report(table, searched_genes=genes.were_searched)

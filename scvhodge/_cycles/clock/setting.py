@@ -44,7 +44,7 @@ def set_clock(
     posterior[_first_at_rest(values, angle)] = 0
     # Left to settle, a rough curve would come to fit the kinds of cells. So would any on averages,
     # which hide most of the phase but none of the kind.
-    rough_rounds = 1 if scores is None else 2
+    rough_rounds = 1 if scores is None else 2  # High scorers lack G1, which takes one more.
     rounds = mix.MOST_ROUNDS if sample.has_counts else 2
     posterior = mix.fit_mixture(values, kinds, posterior, rough_rounds, rough=True)[1]
     if len(_cycling(posterior)) < MIN_CYCLE_CELLS:
@@ -55,11 +55,13 @@ def set_clock(
         if not is_last:
             posterior = mix.with_benefit_of_doubt(posterior, kinds)
         posterior = mix.without_parked(posterior, kinds)
+        if len(_cycling(posterior)) < MIN_CYCLE_CELLS:
+            return None
         genes, axes = _genes_and_axes(sample, posterior, kinds)
         values, kinds = np.hstack([sample.both(genes), more]), kinds_of(sample.states, axes)
         mixture, posterior = mix.fit_mixture(values, kinds, posterior, rounds)
-        if len(_cycling(posterior)) < MIN_CYCLE_CELLS:
-            return None
+    if len(_cycling(posterior)) < MIN_CYCLE_CELLS:
+        return None
     if len(_cycling(mix.with_benefit_of_doubt(posterior, kinds))) > _ALL_CYCLE * n_cells:
         mixture = mix.without_rest(values, kinds, posterior)
 
