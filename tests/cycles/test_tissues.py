@@ -49,8 +49,10 @@ def test_two_cycles_are_both_found_and_removed(same_cells):
     ]
     assert np.max(scores, axis=0).min() > 0.85
     svh.tl.rank_genes(adata, cycle="1")
-    curve = svh.get.trends(adata, svh.get.ranked_genes(adata, cycle="1")["names"][0], cycle="1")
-    assert np.ptp(curve["value"]) > 0.5 * curve["value"].mean()
+    best = svh.get.ranked_genes(adata, cycle="1").iloc[0]
+    curve = svh.get.trends(adata, best["names"], cycle="1")["value"].to_numpy()
+    crest = (curve - curve.mean()) @ np.exp(2j * np.pi * np.linspace(0, 1, len(curve)))
+    assert abs(np.angle(crest * np.exp(-1j * best["peak_phase"]))) < 0.5
     svh.tl.remove_cycles(adata)
     changed = (adata.layers["hodge_uncycled"] != adata.layers["velocity"]).any(axis=0)
     assert changed[adata.var["kind"].isin(["cycle", "second"])].mean() > 0.9
