@@ -119,10 +119,9 @@ class GeneSearch:
         probability, places = clock.read(summary, scores)
         cells = np.flatnonzero(probability > 0.5)
         plane = plane_of(self._sample, cells, places[cells])
-        if scores is None:  # A group's plane has shown its forward motion already.
-            verdict = lead.bears_out(self._sample, plane, chance, self._rng, least=-np.inf)
-        else:
-            verdict = lead.bears_out_markers(self._sample, plane, chance, self._rng)
+        # A group's plane has shown its forward motion already, and that of markers has not.
+        least = -np.inf if scores is None else 0
+        verdict = lead.bears_out(self._sample, plane, chance, self._rng, least=least)
         return verdict, replace(_described(verdict), clock=clock).read(probability, places)
 
     def _list(self, verdict: Verdict, cycle: Cycle) -> None:
@@ -222,7 +221,7 @@ def recurs(
     if proposed is not None and cycle.is_followed_by(sample.cells[rows], proposed[0].psi):
         plane = plane_of(sample, own, cycle.places_of(sample.cells[own]))
         chance = _marker_chance(sample, proposed[0])
-        if not lead.bears_out_markers(sample, plane, chance, rng).failed:
+        if not lead.bears_out(sample, plane, chance, rng, least=0).failed:
             return True
     planes = group_portraits(sample, own).planes()
     planes = [plane for plane in planes if cycle.is_followed_by(sample.cells[own], plane.psi)]

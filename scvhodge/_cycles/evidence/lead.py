@@ -70,31 +70,18 @@ def judge(sample: Sample, plane: Plane, chance: float, rng: np.random.Generator)
 
 
 def bears_out(
-    sample: Sample,
-    plane: Plane,
-    chance: float,
-    rng: np.random.Generator,
-    *,
-    least: float,
-    closing: float = MIN_CLOSED,
+    sample: Sample, plane: Plane, chance: float, rng: np.random.Generator, *, least: float
 ) -> Verdict:
     """Test a plane that was chosen without the lead, and has passed for that with some `chance`.
 
-    No search has favoured it, so the `least` support will do, with `closing` of its circulation.
+    No search has favoured it, so less will do: half the closure, and the `least` support.
     """
     closed, areas = _closure(sample, plane, rng)
     support = weakest_half(plane, capped=False)
-    if closed < closing or support <= least:
+    if closed < MIN_CLOSED / 2 or support <= least:
         failed = NOT_CLOSED if support <= least else PASSES_THROUGH
         return Verdict(plane, support, 1.0, failed, closed, areas)
     return Verdict(plane, support, chance, _by_chance(chance), closed, areas)
-
-
-def bears_out_markers(
-    sample: Sample, plane: Plane, chance: float, rng: np.random.Generator
-) -> Verdict:
-    """Test the cells of the markers' clock. They may be few in each type, so less has to close."""
-    return bears_out(sample, plane, chance, rng, least=0, closing=MIN_CLOSED / 2)
 
 
 def _by_chance(pvalue: float) -> str:
