@@ -83,7 +83,7 @@ def test_missing_steps_are_named(simulation):
 
 
 def test_a_newer_format_is_refused(decomposed):
-    decomposed.uns["hodge"]["format"] = 4
+    decomposed.uns["hodge"]["format"] = 5
     for reader in [*READERS, svh.tl.decompose]:
-        with pytest.raises(svh.InputError, match=r"format 4, newer.*Upgrade"):
+        with pytest.raises(svh.InputError, match=r"format 5, newer.*Upgrade"):
             reader(decomposed)
