@@ -116,12 +116,13 @@ def read_sample(kinetics: Kinetics, cells: Ints, rng: np.random.Generator) -> Sa
     if len(genes) < MIN_GENES or len(cells) < MIN_GROUP_CELLS // 2:
         return None
     states = _read(kinetics.spliced, cells, genes)
-    doublets = made_up(states[:_PROBE])
+    needs_doublets = kinetics.counts is None and len(cells) > _PROBE / 2
+    doublets = made_up(states[:_PROBE]) if needs_doublets else None
     states, scale = _scaled(states, genes, use_roots)
     axes = leading_axes(states, rng.standard_normal((len(cells), _AXES), np.float32), rounds=3)
     positions = states @ axes
     is_like_doublet = np.zeros(len(cells), dtype=bool)
-    if kinetics.counts is None and len(cells) > _PROBE / 2:
+    if doublets is not None:
         is_like_doublet = like_doublets(positions, positions[:_PROBE], scale.of(doublets) @ axes)
     order, groups = nested_groups(positions)
     cells = cells[order]
