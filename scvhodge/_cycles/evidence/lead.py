@@ -1,7 +1,7 @@
 """The test that genes go round in a plane, and are not noise, shear or a bend.
 
-It is the same whatever proposed the plane. The planes' own strength must allow for how many were
-tried, so each kind of proposal brings the chance of that with it.
+`judge` tests a plane that was chosen for its lead, and the milder `bears_out` any other. A plane's
+strength must allow for how many were tried, so each kind of proposal brings that chance with it.
 """
 
 from dataclasses import dataclass
