@@ -10,7 +10,7 @@ from anndata import AnnData
 from scvhodge._conditions.permutations import Samples
 from scvhodge._errors import InputError
 from scvhodge._flow.scale import MIN_CELLS
-from scvhodge._inputs.labels import labels
+from scvhodge._inputs.annotations.labels import labels
 from scvhodge._report import logger, warn
 from scvhodge._types import Bools, Ints
 

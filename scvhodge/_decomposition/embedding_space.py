@@ -6,7 +6,7 @@ from scvhodge._decomposition.spaces import Request, Solved
 from scvhodge._flow.fit import fit_flow
 from scvhodge._flow.settings import Settings
 from scvhodge._genes.jacobian import Jacobian, gene_layers
-from scvhodge._inputs.embedding import find_embedding
+from scvhodge._inputs.embedded.embedding import find_embedding
 from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.usable import at_rest, moving_cells, placed_cells
 from scvhodge._inputs.velocity import unfitted_cells

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from scvhodge._arrays import safe_divide
-from scvhodge._inputs.labels import labels
+from scvhodge._inputs.annotations.labels import labels
 from scvhodge._report import warn
 from scvhodge._results.result import Result
 from scvhodge._types import SHARES, SUMS, Floats, Ints

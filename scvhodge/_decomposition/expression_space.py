@@ -15,7 +15,7 @@ from scvhodge._flow.states import SAMPLE, Reading, read_states
 from scvhodge._flow.transforms import Transform
 from scvhodge._genes.jacobian import Jacobian
 from scvhodge._genes.rates import rate_layers
-from scvhodge._inputs.embedding import find_coordinates
+from scvhodge._inputs.embedded.embedding import find_coordinates
 from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.usable import at_rest, in_range, moving_cells, placed_cells
 from scvhodge._inputs.velocity import Velocity, find_velocity

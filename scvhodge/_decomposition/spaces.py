@@ -6,8 +6,8 @@ from typing import Any
 
 from scvhodge._flow.fit import Fit
 from scvhodge._genes.jacobian import Jacobian
-from scvhodge._inputs.batches import find_overlay
-from scvhodge._inputs.embedding import Coordinates
+from scvhodge._inputs.annotations.batches import find_overlay
+from scvhodge._inputs.embedded.embedding import Coordinates
 from scvhodge._inputs.expression import Expression
 from scvhodge._inputs.fingerprint import Cells
 from scvhodge._matrices.averages import Matrix

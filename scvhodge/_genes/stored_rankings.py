@@ -5,7 +5,7 @@ import pandas as pd
 
 from scvhodge._checks import check_choice
 from scvhodge._errors import MissingKeyError, StaleResultError
-from scvhodge._inputs.labels import labels
+from scvhodge._inputs.annotations.labels import labels
 from scvhodge._report import warn
 from scvhodge._results.result import Result
 from scvhodge._results.writing import from_table

@@ -11,9 +11,9 @@ from scvhodge._cycles.circle import wrap
 from scvhodge._cycles.stored.reading import known_cycles, main_cycle, phases
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._genes.trends import Trend, along_phase, along_time
+from scvhodge._inputs.annotations.labels import labels
+from scvhodge._inputs.annotations.scores import read_score
 from scvhodge._inputs.genes import GeneSource
-from scvhodge._inputs.labels import labels
-from scvhodge._inputs.scores import read_score
 from scvhodge._lineages.stored_endpoints import has_progress
 from scvhodge._lineages.stored_fates import chosen_fates
 from scvhodge._report import warn

@@ -8,9 +8,9 @@ from anndata import AnnData
 
 from scvhodge._arrays import safe_divide
 from scvhodge._flow.states import Layers
+from scvhodge._inputs.embedded.graph import Graph
 from scvhodge._inputs.expression import matrix_named
 from scvhodge._inputs.fingerprint import N_SUMS, Cells, checksum, rescaling
-from scvhodge._inputs.graph import Graph
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.lazy import is_lazy

@@ -11,8 +11,8 @@ from scvhodge._flow.states import Layers
 from scvhodge._flow.transforms import Transform, takes_roots
 from scvhodge._inputs import dynamo
 from scvhodge._inputs.alternatives import other_velocities
+from scvhodge._inputs.annotations.subsets import read_mask
 from scvhodge._inputs.expression import Expression, matrix_named, raw_advice
-from scvhodge._inputs.subsets import read_mask
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._report import logger, warn

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scvhodge._inputs.annotations.labels import labels
 from scvhodge._inputs.fingerprint import checksum
-from scvhodge._inputs.labels import labels
 from scvhodge._lineages.lead import Evidence, lead_pvalue
 from scvhodge._results.result import Result
 from scvhodge._results.writing import to_table

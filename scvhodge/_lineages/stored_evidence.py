@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from scvhodge._inputs.labels import labels
+from scvhodge._inputs.annotations.labels import labels
 from scvhodge._lineages.patches import Patches
 from scvhodge._lineages.roots import cores
 from scvhodge._lineages.stored_endpoints import given_root, region_checksum

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._inputs.cell_sets import named_sets
+from scvhodge._inputs.annotations.cell_sets import named_sets
 from scvhodge._results.result import Result
 from scvhodge._types import Ints
 

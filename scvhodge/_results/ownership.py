@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from anndata import AnnData
 
-from scvhodge._inputs.columns import series
+from scvhodge._inputs.annotations.columns import series
 from scvhodge._results import keys
 from scvhodge._results.formats import PARTS, is_record, lost_parts
 from scvhodge._types import COMPONENTS, FIELDS, REMAINDERS

@@ -11,7 +11,7 @@ from scvhodge._flow.flow import Flow
 from scvhodge._flow.geometry import Geometry, kept_vertices
 from scvhodge._flow.settings import Settings
 from scvhodge._inputs import changes
-from scvhodge._inputs.embedding import Coordinates, Embedding
+from scvhodge._inputs.embedded.embedding import Coordinates, Embedding
 from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.velocity import Velocity
 from scvhodge._results.formats import FORMAT

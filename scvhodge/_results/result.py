@@ -17,9 +17,10 @@ from scvhodge._flow.states import SAMPLE, Layers, read_states
 from scvhodge._flow.surface import States
 from scvhodge._inputs import changes
 from scvhodge._inputs.adata import check_adata
-from scvhodge._inputs.arrays import numeric_columns
-from scvhodge._inputs.batches import batch_codes, find_overlay
-from scvhodge._inputs.columns import as_flags, series
+from scvhodge._inputs.annotations.batches import batch_codes, find_overlay
+from scvhodge._inputs.annotations.columns import as_flags, series
+from scvhodge._inputs.embedded.arrays import numeric_columns
+from scvhodge._inputs.embedded.graph import find_graph
 from scvhodge._inputs.expression import (
     find_expression,
     matrix_named,
@@ -28,7 +29,6 @@ from scvhodge._inputs.expression import (
 )
 from scvhodge._inputs.fingerprint import Cells, rescaling
 from scvhodge._inputs.genes import GeneSource
-from scvhodge._inputs.graph import find_graph
 from scvhodge._inputs.kinetics import find_kinetics
 from scvhodge._inputs.neighbours import neighbour_graph
 from scvhodge._inputs.usable import in_range

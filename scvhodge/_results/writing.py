@@ -10,7 +10,7 @@ import pandas as pd
 from anndata import AnnData, ImplicitModificationWarning
 
 from scvhodge._errors import InputError
-from scvhodge._inputs.columns import series
+from scvhodge._inputs.annotations.columns import series
 from scvhodge._inputs.scvelo import made_from
 from scvhodge._report import logger
 from scvhodge._results import keys

@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from scvhodge._inputs.labels import as_labels
+from scvhodge._inputs.annotations.labels import as_labels
 from scvhodge._lineages.stored_endpoints import stored_evidence
 from scvhodge._lineages.stored_fates import chosen_fates
 from scvhodge._results.result import Result

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 
 from scvhodge import _report
 from scvhodge._errors import InputError
-from scvhodge._inputs.columns import obs_column
-from scvhodge._inputs.labels import as_labels, labels
+from scvhodge._inputs.annotations.columns import obs_column
+from scvhodge._inputs.annotations.labels import as_labels, labels
 from scvhodge._results.result import Result
 from scvhodge.pl._draw import canvas
 from scvhodge.pl._draw.arguments import prepare, takes

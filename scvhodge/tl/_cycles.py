@@ -13,8 +13,8 @@ from scvhodge._cycles.stored.reading import is_cyclic
 from scvhodge._cycles.stored.search import CycleGenes, find_all
 from scvhodge._cycles.stored.section import candidates_table, cycles_update
 from scvhodge._cycles.waves import Waves
-from scvhodge._inputs.markers import Markers, checked_markers
-from scvhodge._inputs.scores import read_score
+from scvhodge._inputs.annotations.markers import Markers, checked_markers
+from scvhodge._inputs.annotations.scores import read_score
 from scvhodge._report import warn
 from scvhodge._results.ownership import uncycled_layers
 from scvhodge._results.result import Result

@@ -22,11 +22,11 @@ from scvhodge._flow.settings import Settings
 from scvhodge._flow.transforms import TRANSFORMS, Transform
 from scvhodge._genes.jacobian import Jacobian
 from scvhodge._inputs.adata import check_adata
-from scvhodge._inputs.batches import batch_codes
-from scvhodge._inputs.embedding import check_names
+from scvhodge._inputs.annotations.batches import batch_codes
+from scvhodge._inputs.annotations.subsets import read_mask
+from scvhodge._inputs.embedded.embedding import check_names
 from scvhodge._inputs.expression import raw_advice, read_expression
 from scvhodge._inputs.neighbours import graph_name, neighbour_graph
-from scvhodge._inputs.subsets import read_mask
 from scvhodge._inputs.velocity import paired_expression
 from scvhodge._lineages.ordering import Ordering, order_cells
 from scvhodge._report import warn

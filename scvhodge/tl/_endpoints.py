@@ -10,7 +10,7 @@ from anndata import AnnData
 from numpy.typing import ArrayLike
 
 from scvhodge._checks import check_integer
-from scvhodge._inputs.labels import labels
+from scvhodge._inputs.annotations.labels import labels
 from scvhodge._lineages.endpoints import Endpoint, find_endpoints
 from scvhodge._lineages.notices import warn_of_evidence, warn_of_root, warn_of_short_branches
 from scvhodge._lineages.stored_endpoints import MEASURES, endpoints_section, region_checksum

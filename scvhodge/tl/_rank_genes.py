@@ -11,7 +11,7 @@ from scvhodge._cycles.stored.search import CycleGenes
 from scvhodge._genes.ranking import gene_change
 from scvhodge._genes.stored_cycle_ranking import check_cycle_options, with_cycle_ranking
 from scvhodge._genes.stored_fate_ranking import check_fate_options, with_fate_ranking
-from scvhodge._inputs.labels import labels
+from scvhodge._inputs.annotations.labels import labels
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update, to_table
 from scvhodge._types import Bools, Floats

@@ -8,8 +8,8 @@ from exchange import save
 
 import scvhodge as svh
 from scvhodge._inputs import files
-from scvhodge._inputs.cell_sets import named_sets
-from scvhodge._inputs.subsets import read_mask
+from scvhodge._inputs.annotations.cell_sets import named_sets
+from scvhodge._inputs.annotations.subsets import read_mask
 from scvhodge._results import keys
 
 FIRST_TWO = np.arange(6) < 2

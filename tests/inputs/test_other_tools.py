@@ -9,8 +9,8 @@ import pytest
 from histories import SPACES, V, with_arrows
 
 import scvhodge as svh
-from scvhodge._inputs.labels import labels
-from scvhodge._inputs.subsets import read_mask
+from scvhodge._inputs.annotations.labels import labels
+from scvhodge._inputs.annotations.subsets import read_mask
 
 COLUMNS = {
     "bytes": (np.array([b"a", "β".encode(), b"a"]), ["a", "β", "a"]),

@@ -23,7 +23,7 @@ from histories import (
 
 import scvhodge as svh
 from scvhodge import _imports
-from scvhodge._inputs.arrow_marks import Match, mark_arrows, match_arrows
+from scvhodge._inputs.embedded.arrow_marks import Match, mark_arrows, match_arrows
 from scvhodge._results.result import Result
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*cells were left out|Rotation dominates")

@@ -12,8 +12,8 @@ from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.proposals.embedding import covers
 from scvhodge._cycles.stored.search import CycleGenes, find_all
 from scvhodge._errors import MissingKeyError, StaleResultError
-from scvhodge._inputs.arrays import numeric_columns
-from scvhodge._inputs.markers import Markers
+from scvhodge._inputs.annotations.markers import Markers
+from scvhodge._inputs.embedded.arrays import numeric_columns
 from scvhodge._report import warn
 from scvhodge._results import keys
 from scvhodge._results.result import Result

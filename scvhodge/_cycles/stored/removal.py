@@ -10,9 +10,9 @@ from scvhodge._cycles import waves
 from scvhodge._cycles.removal import CyclePart
 from scvhodge._cycles.stored.reading import cycle_genes, cycle_phases
 from scvhodge._errors import InputError, MissingKeyError
+from scvhodge._inputs.annotations.subsets import read_mask
 from scvhodge._inputs.expression import matrix_names
 from scvhodge._inputs.fingerprint import sample_cells
-from scvhodge._inputs.subsets import read_mask
 from scvhodge._inputs.velocity import gene_column, velocity_layer_name
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.lazy import is_lazy

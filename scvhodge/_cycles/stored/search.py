@@ -17,8 +17,8 @@ from scvhodge._cycles.proposals.groups import MIN_GROUP_CELLS
 from scvhodge._cycles.sample import MIN_GENES, Sample, read_sample, sample_shape, sharpest
 from scvhodge._cycles.waves import Waves
 from scvhodge._errors import InputError
+from scvhodge._inputs.annotations.markers import Markers, marker_scores
 from scvhodge._inputs.fingerprint import sample_cells
-from scvhodge._inputs.markers import Markers, marker_scores
 from scvhodge._matrices import blocks
 from scvhodge._matrices.kinetics import Kinetics
 from scvhodge._report import logger

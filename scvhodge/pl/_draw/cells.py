@@ -12,8 +12,8 @@ from matplotlib.legend import Legend
 
 from scvhodge import _report
 from scvhodge._errors import InputError
-from scvhodge._inputs.columns import for_each_cell, obs_column
-from scvhodge._inputs.labels import as_labels, stored_colours
+from scvhodge._inputs.annotations.columns import for_each_cell, obs_column
+from scvhodge._inputs.annotations.labels import as_labels, stored_colours
 from scvhodge._results.result import Result
 from scvhodge._types import Floats, Ints
 from scvhodge.pl._draw import canvas, legends

@@ -10,9 +10,9 @@ from matplotlib.cm import ScalarMappable
 
 from scvhodge import _report
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._inputs.columns import for_each_cell, is_for_cells, label_text, obs_column
+from scvhodge._inputs.annotations.columns import for_each_cell, is_for_cells, label_text, obs_column
+from scvhodge._inputs.annotations.labels import as_labels, stored_colours
 from scvhodge._inputs.genes import GeneSource
-from scvhodge._inputs.labels import as_labels, stored_colours
 from scvhodge._results.result import Result
 from scvhodge._types import Bools, Floats, Ints
 from scvhodge.pl._draw import colours

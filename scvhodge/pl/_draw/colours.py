@@ -20,7 +20,7 @@ from matplotlib.colors import (
 
 from scvhodge import _imports, _report
 from scvhodge._errors import InputError
-from scvhodge._inputs.columns import label_text
+from scvhodge._inputs.annotations.columns import label_text
 from scvhodge._types import Floats
 from scvhodge.pl._draw.r_colours import R_COLOURS
 

@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._errors import InputError
-from scvhodge._inputs.columns import label_text, obs_column
+from scvhodge._inputs.annotations.columns import label_text, obs_column
 from scvhodge._results import keys
 
 

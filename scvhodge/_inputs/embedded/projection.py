@@ -9,9 +9,9 @@ from anndata import AnnData
 from scvhodge import _imports
 from scvhodge._errors import InputError
 from scvhodge._inputs import changes
-from scvhodge._inputs.arrow_marks import mark_arrows
+from scvhodge._inputs.embedded.arrow_marks import mark_arrows
+from scvhodge._inputs.embedded.graph import Graph
 from scvhodge._inputs.fingerprint import Cells
-from scvhodge._inputs.graph import Graph
 from scvhodge._inputs.scvelo import finished_embeddings, scvelo_params
 from scvhodge._results import keys
 from scvhodge._results.ownership import Entry

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._inputs.columns import as_flags, in_order, label_text, named_column
+from scvhodge._inputs.annotations.columns import as_flags, in_order, label_text, named_column
 from scvhodge._types import Bools
 
 _NOUNS = {"obs": "cell", "var": "gene"}

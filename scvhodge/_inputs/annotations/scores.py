@@ -6,7 +6,7 @@ import numpy as np
 from anndata import AnnData
 
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._inputs.columns import series
+from scvhodge._inputs.annotations.columns import series
 from scvhodge._inputs.genes import GeneSource
 from scvhodge._types import Floats
 

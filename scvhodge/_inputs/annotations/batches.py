@@ -4,8 +4,8 @@ import numpy as np
 from anndata import AnnData
 
 from scvhodge._flow.batches import BATCH_SAMPLE, Overlay
+from scvhodge._inputs.annotations.labels import labels
 from scvhodge._inputs.fingerprint import Cells
-from scvhodge._inputs.labels import labels
 from scvhodge._types import Ints
 
 

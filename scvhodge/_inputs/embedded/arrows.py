@@ -8,11 +8,12 @@ import numpy as np
 from anndata import AnnData
 
 from scvhodge._errors import InputError
-from scvhodge._inputs import changes, projection
-from scvhodge._inputs.arrays import numeric_columns
-from scvhodge._inputs.arrow_marks import Match, mark_arrows, match_arrows
+from scvhodge._inputs import changes
+from scvhodge._inputs.embedded import projection
+from scvhodge._inputs.embedded.arrays import numeric_columns
+from scvhodge._inputs.embedded.arrow_marks import Match, mark_arrows, match_arrows
+from scvhodge._inputs.embedded.graph import Graph, find_graph
 from scvhodge._inputs.fingerprint import Cells
-from scvhodge._inputs.graph import Graph, find_graph
 from scvhodge._inputs.scvelo import scvelo_params, scvelo_would_project
 from scvhodge._report import logger, warn
 from scvhodge._results.formats import is_record

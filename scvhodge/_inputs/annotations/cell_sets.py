@@ -8,9 +8,16 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._inputs.columns import BLANKS, as_flags, in_order, label_text, obs_column, series
-from scvhodge._inputs.labels import as_labels, used_labels
-from scvhodge._inputs.subsets import marked
+from scvhodge._inputs.annotations.columns import (
+    BLANKS,
+    as_flags,
+    in_order,
+    label_text,
+    obs_column,
+    series,
+)
+from scvhodge._inputs.annotations.labels import as_labels, used_labels
+from scvhodge._inputs.annotations.subsets import marked
 from scvhodge._results.ownership import own_arrays
 from scvhodge._types import Bools
 

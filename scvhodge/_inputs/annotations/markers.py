@@ -7,8 +7,8 @@ import numpy as np
 
 from scvhodge._arrays import safe_divide
 from scvhodge._errors import InputError, MissingKeyError
+from scvhodge._inputs.annotations.scores import stage_scores
 from scvhodge._inputs.genes import GeneSource
-from scvhodge._inputs.scores import stage_scores
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._report import logger

@@ -11,8 +11,8 @@ from anndata import AnnData
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._inputs import dynamo
 from scvhodge._inputs.alternatives import bare, drawable_embeddings, other_velocities, users_keys
-from scvhodge._inputs.arrays import numeric_columns
-from scvhodge._inputs.arrows import ArrowFinder, Arrows
+from scvhodge._inputs.embedded.arrays import numeric_columns
+from scvhodge._inputs.embedded.arrows import ArrowFinder, Arrows
 from scvhodge._inputs.scvelo import has_graph
 from scvhodge._inputs.velocity import velocity_layer_name
 from scvhodge._report import logger, warn

@@ -1,0 +1,1 @@
+"""The embedding, its arrows, and the graph that they were projected from."""
