@@ -12,9 +12,9 @@ import scvhodge as svh
 from benchmarks.common import real, run, write_table
 from benchmarks.validation.lineages import ENDS, PANCREAS, SPACES, TREES, vkey_of
 from groundtruth.trees import f1_score, tree
-from scvhodge._lineages import end_tests
-from scvhodge._lineages.endpoints import Cycles, find_endpoints
-from scvhodge._lineages.stored_patches import known_cycles, linked_patches, read_tissue
+from scvhodge._lineages.ends import end_tests
+from scvhodge._lineages.ends.endpoints import Cycles, find_endpoints
+from scvhodge._lineages.stored.patches import known_cycles, linked_patches, read_tissue
 from scvhodge._results.result import Result
 
 _FIRST_SEED = 7000

@@ -8,8 +8,8 @@ import pandas as pd
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._genes.fate_ranking import fate_genes, within_lineage
 from scvhodge._genes.stored_rankings import present_genes
-from scvhodge._lineages.stored_endpoints import lineage_time
-from scvhodge._lineages.stored_fates import fate_number, stored_fates
+from scvhodge._lineages.stored.endpoints import lineage_time
+from scvhodge._lineages.stored.fates import fate_number, stored_fates
 from scvhodge._results.result import Result
 from scvhodge._results.writing import to_table
 

@@ -14,8 +14,8 @@ from scvhodge._genes.trends import Trend, along_phase, along_time
 from scvhodge._inputs.annotations.labels import labels
 from scvhodge._inputs.annotations.scores import read_score
 from scvhodge._inputs.genes import GeneSource
-from scvhodge._lineages.stored_endpoints import has_progress
-from scvhodge._lineages.stored_fates import chosen_fates
+from scvhodge._lineages.stored.endpoints import has_progress
+from scvhodge._lineages.stored.fates import chosen_fates
 from scvhodge._report import warn
 from scvhodge._results.result import Result
 from scvhodge._types import Bools, Floats

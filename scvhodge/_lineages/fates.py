@@ -6,9 +6,9 @@ from scipy.sparse import csgraph, linalg
 from scipy.special import expit
 
 from scvhodge._arrays import safe_divide
-from scvhodge._lineages.links import link_lengths
-from scvhodge._lineages.patches import Patches
-from scvhodge._lineages.roots import earliest_patches
+from scvhodge._lineages.paths.links import link_lengths
+from scvhodge._lineages.paths.patches import Patches
+from scvhodge._lineages.paths.roots import earliest_patches
 from scvhodge._types import Bools, Floats, Ints, Sparse
 
 #: A step forward by 1 / `_DRIFT` in pseudotime is e times as likely as the step back. Accuracy

@@ -7,7 +7,7 @@ import pandas as pd
 
 from scvhodge._lineages.fates import AGAINST_THE_FLOW, setback
 from scvhodge._lineages.lead import Evidence
-from scvhodge._lineages.patches import Patches
+from scvhodge._lineages.paths.patches import Patches
 from scvhodge._report import warn
 from scvhodge._types import Ints, Sparse
 

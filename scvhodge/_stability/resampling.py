@@ -12,7 +12,7 @@ from scvhodge._flow.fit import fit_flow, fit_states
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.settings import Settings
 from scvhodge._flow.surface import States
-from scvhodge._lineages.ordering import order_cells
+from scvhodge._lineages.order.ordering import order_cells
 from scvhodge._types import Floats, Ints, Sparse
 
 #: The factors on the bandwidth that are tried.

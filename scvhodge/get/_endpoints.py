@@ -3,7 +3,7 @@
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._lineages.stored_endpoints import endpoint_table
+from scvhodge._lineages.stored.endpoints import endpoint_table
 from scvhodge._results.result import Result
 
 

@@ -24,8 +24,8 @@ from scvhodge._genes.stored_cycle_ranking import (
 )
 from scvhodge._genes.stored_fate_ranking import check_fate_options, fate_gene_table
 from scvhodge._genes.stored_rankings import gene_table, ranked_cells
-from scvhodge._lineages.stored_endpoints import lineage_time
-from scvhodge._lineages.stored_fates import chosen_fates
+from scvhodge._lineages.stored.endpoints import lineage_time
+from scvhodge._lineages.stored.fates import chosen_fates
 from scvhodge._results.result import Result
 from scvhodge._types import Floats, Ints
 from scvhodge.pl._draw import canvas

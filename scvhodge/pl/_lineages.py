@@ -10,8 +10,8 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from scvhodge._inputs.annotations.labels import as_labels
-from scvhodge._lineages.stored_endpoints import stored_evidence
-from scvhodge._lineages.stored_fates import chosen_fates
+from scvhodge._lineages.stored.endpoints import stored_evidence
+from scvhodge._lineages.stored.fates import chosen_fates
 from scvhodge._results.result import Result
 from scvhodge._types import Floats
 from scvhodge.pl._draw import legends

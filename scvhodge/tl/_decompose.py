@@ -28,7 +28,7 @@ from scvhodge._inputs.embedded.embedding import check_names
 from scvhodge._inputs.expression import raw_advice, read_expression
 from scvhodge._inputs.neighbours import graph_name, neighbour_graph
 from scvhodge._inputs.velocity import paired_expression
-from scvhodge._lineages.ordering import Ordering, order_cells
+from scvhodge._lineages.order.ordering import Ordering, order_cells
 from scvhodge._report import warn
 from scvhodge._results import keys
 from scvhodge._results.budget import check_copy

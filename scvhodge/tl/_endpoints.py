@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from scvhodge._checks import check_integer
 from scvhodge._inputs.annotations.labels import labels
-from scvhodge._lineages.endpoints import Endpoint, find_endpoints
+from scvhodge._lineages.ends.endpoints import Endpoint, find_endpoints
 from scvhodge._lineages.notices import warn_of_evidence, warn_of_root, warn_of_short_branches
-from scvhodge._lineages.stored_endpoints import MEASURES, endpoints_section, region_checksum
-from scvhodge._lineages.stored_fates import fates_fit, fates_follow
-from scvhodge._lineages.stored_patches import known_cycles, linked_patches, read_tissue
-from scvhodge._lineages.stored_terminal import given_roots
+from scvhodge._lineages.stored.endpoints import MEASURES, endpoints_section, region_checksum
+from scvhodge._lineages.stored.fates import fates_fit, fates_follow
+from scvhodge._lineages.stored.patches import known_cycles, linked_patches, read_tissue
+from scvhodge._lineages.stored.terminal import given_roots
 from scvhodge._report import warn
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update

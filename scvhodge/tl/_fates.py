@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from scvhodge._errors import InputError
 from scvhodge._lineages.fates import AGAINST_THE_FLOW, fate_probabilities, setback
 from scvhodge._lineages.notices import warn_of_evidence
-from scvhodge._lineages.stored_endpoints import given_root, lineage_time
-from scvhodge._lineages.stored_evidence import end_leads
-from scvhodge._lineages.stored_fates import fates_section
-from scvhodge._lineages.stored_patches import linked_patches
-from scvhodge._lineages.stored_terminal import given_ends
+from scvhodge._lineages.stored.endpoints import given_root, lineage_time
+from scvhodge._lineages.stored.evidence import end_leads
+from scvhodge._lineages.stored.fates import fates_section
+from scvhodge._lineages.stored.patches import linked_patches
+from scvhodge._lineages.stored.terminal import given_ends
 from scvhodge._report import warn
 from scvhodge._results import keys
 from scvhodge._results.result import Result

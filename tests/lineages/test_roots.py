@@ -6,7 +6,7 @@ from scipy.special import expit
 
 import scvhodge as svh
 from groundtruth import planted
-from scvhodge._lineages import stored_patches
+from scvhodge._lineages.stored import patches as stored_patches
 
 
 @pytest.fixture

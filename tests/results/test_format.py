@@ -9,7 +9,7 @@ from helpers import assert_same, contents, unchanged
 
 import scvhodge as svh
 from scvhodge._inputs import files
-from scvhodge._lineages.stored_fates import stored_fates
+from scvhodge._lineages.stored.fates import stored_fates
 from scvhodge._results.result import Result
 
 # Written by `python tests/exchange.py write`. They stand for users' files: never make them again.

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scvhodge._lineages.circling import kinds_of_cycling, rotation_round
-from scvhodge._lineages.end_tests import MIN_CELLS, Candidate, Search, Verdict
+from scvhodge._lineages.ends.circling import kinds_of_cycling, rotation_round
+from scvhodge._lineages.ends.end_tests import MIN_CELLS, Candidate, Search, Verdict
+from scvhodge._lineages.ends.peaks import find_peaks, region
 from scvhodge._lineages.lead import CLEAR_LEAD
-from scvhodge._lineages.patches import Patches
-from scvhodge._lineages.peaks import find_peaks, region
-from scvhodge._lineages.tissue import Tissue
+from scvhodge._lineages.paths.patches import Patches
+from scvhodge._lineages.paths.tissue import Tissue
 from scvhodge._types import Bools, Floats, Ints
 
 #: A region holds the cells of its branch within this distance of its top, as a share of the longest

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from scvhodge._arrays import safe_divide
-from scvhodge._lineages.patches import Patches
-from scvhodge._lineages.profiles import patch_means
+from scvhodge._lineages.paths.patches import Patches
+from scvhodge._lineages.paths.profiles import patch_means
 from scvhodge._matrices.blocks import CACHE_ENTRIES, slices
 from scvhodge._types import Floats, Sparse
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from scvhodge._errors import InputError, MissingKeyError, StaleResultError
 from scvhodge._inputs.annotations.cell_sets import column_sets
-from scvhodge._lineages.stored_endpoints import given_root, region_checksum
+from scvhodge._lineages.stored.endpoints import given_root, region_checksum
 from scvhodge._results import keys
 from scvhodge._results.result import Result
 from scvhodge._results.writing import to_table

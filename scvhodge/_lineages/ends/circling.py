@@ -6,7 +6,7 @@ from scipy.sparse import csgraph
 
 from scvhodge._arrays import safe_divide
 from scvhodge._cycles.circle import fourier
-from scvhodge._lineages.patches import Patches
+from scvhodge._lineages.paths.patches import Patches
 from scvhodge._types import Bools, Floats, Ints, Sparse
 
 #: How far round a place the flow is read, as a share of the longest path.

@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from scvhodge._arrays import safe_divide
-from scvhodge._lineages.links import lengths
-from scvhodge._lineages.patches import Patches
+from scvhodge._lineages.paths.links import lengths
+from scvhodge._lineages.paths.patches import Patches
 from scvhodge._types import Floats, Ints, Sparse
 
 #: The embedding's part in a link's length, where expression gives the rest. An embedding spreads

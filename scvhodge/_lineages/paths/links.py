@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from scvhodge._arrays import safe_divide
 from scvhodge._flow.geometry import lower
-from scvhodge._lineages.patches import Patches
+from scvhodge._lineages.paths.patches import Patches
 from scvhodge._types import Floats, Ints, Sparse
 
 #: A link must carry this share of all the links of one of its two patches. Weaker ones come from

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from scvhodge._arrays import safe_divide
-from scvhodge._lineages.patches import Patches
+from scvhodge._lineages.paths.patches import Patches
 from scvhodge._matrices.averages import Matrix, block_sums, by_cell, finish_sums
 from scvhodge._types import Floats, Ints, Sparse
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from scvhodge._inputs.annotations.labels import labels
-from scvhodge._lineages.patches import Patches
-from scvhodge._lineages.roots import cores
-from scvhodge._lineages.stored_endpoints import given_root, region_checksum
-from scvhodge._lineages.stored_patches import read_tissue
+from scvhodge._lineages.paths.patches import Patches
+from scvhodge._lineages.paths.roots import cores
+from scvhodge._lineages.stored.endpoints import given_root, region_checksum
+from scvhodge._lineages.stored.patches import read_tissue
 from scvhodge._results.result import Result
 from scvhodge._types import Ints, Sparse
 

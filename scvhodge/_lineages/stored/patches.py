@@ -7,10 +7,10 @@ import pandas as pd
 
 from scvhodge._cycles.stored.reading import phases
 from scvhodge._cycles.stored.search import eddies
-from scvhodge._lineages.endpoints import Cycles
-from scvhodge._lineages.links import link
-from scvhodge._lineages.patches import Patches, gather
-from scvhodge._lineages.tissue import Tissue
+from scvhodge._lineages.ends.endpoints import Cycles
+from scvhodge._lineages.paths.links import link
+from scvhodge._lineages.paths.patches import Patches, gather
+from scvhodge._lineages.paths.tissue import Tissue
 from scvhodge._matrices import blocks
 from scvhodge._matrices.kinetics import Kinetics
 from scvhodge._results.result import Result

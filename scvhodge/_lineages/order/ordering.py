@@ -7,7 +7,7 @@ import numpy as np
 
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.surface import States
-from scvhodge._lineages.joins import Join, gap_joins, neighbour_joins
+from scvhodge._lineages.order.joins import Join, gap_joins, neighbour_joins
 from scvhodge._types import Floats, Ints, Sparse
 
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from scvhodge._lineages.lead import is_negated, lead_score
-from scvhodge._lineages.patches import Patches
-from scvhodge._lineages.profiles import profiles, smooth_genes
-from scvhodge._lineages.progress import cell_progress
-from scvhodge._lineages.roots import cores, earliest_patches, time_from
-from scvhodge._lineages.skeleton import Skeleton
+from scvhodge._lineages.paths.patches import Patches
+from scvhodge._lineages.paths.profiles import profiles, smooth_genes
+from scvhodge._lineages.paths.progress import cell_progress
+from scvhodge._lineages.paths.roots import cores, earliest_patches, time_from
+from scvhodge._lineages.paths.skeleton import Skeleton
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.blocks import read_cells
 from scvhodge._matrices.kinetics import Kinetics

@@ -15,11 +15,11 @@ from enum import StrEnum
 import numpy as np
 from scipy.sparse import csgraph
 
-from scvhodge._lineages.circling import rotation_round
+from scvhodge._lineages.ends.circling import rotation_round
+from scvhodge._lineages.ends.peaks import find_peaks, region
 from scvhodge._lineages.lead import CLEAR_LEAD
-from scvhodge._lineages.patches import Patches
-from scvhodge._lineages.peaks import find_peaks, region
-from scvhodge._lineages.skeleton import Skeleton
+from scvhodge._lineages.paths.patches import Patches
+from scvhodge._lineages.paths.skeleton import Skeleton
 from scvhodge._types import Bools, Floats, Sparse
 
 #: The fewest cells of a branch.

@@ -1,0 +1,1 @@
+"""The search for roots and ends along those paths."""

@@ -1,0 +1,1 @@
+"""Pseudotime, on one scale across the pieces of an embedding."""

@@ -1,0 +1,1 @@
+"""The cells as linked patches, and the paths over them from the roots."""
