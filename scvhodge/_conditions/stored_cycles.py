@@ -15,7 +15,6 @@ from scvhodge._conditions.stored_comparability import Comparability
 from scvhodge._conditions.stored_design import Design, read_design
 from scvhodge._cycles.stored.reading import cycle_genes, cycle_phases
 from scvhodge._errors import StaleResultError
-from scvhodge._inputs.expression import expression_name
 from scvhodge._inputs.fingerprint import checksum
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
@@ -110,10 +109,10 @@ def _speedometer(
     if not has_unspliced:
         notes += [_OF_VELOCITY, *checks.depth_cautions, *checks.size_cautions]
     else:
-        name = str(expression_name(result.adata, result.xkey))
-        if kinetics.counts is None and not name.endswith("spliced"):
+        if kinetics.counts is None and kinetics.is_averaged:
             notes += [_AVERAGED, *checks.depth_cautions, *checks.size_cautions]
-        sizes = [_cell_sizes(matrix) for matrix in pair]
+        if kinetics.are_counts:
+            sizes = [_cell_sizes(matrix) for matrix in pair]
 
     def measure(cells: Ints) -> Swings | None:
         spliced, leader = (
@@ -126,14 +125,9 @@ def _speedometer(
 
 
 def _cell_sizes(matrix: Matrix) -> Floats:
-    """Return the cells' totals, or 1 for centred values. Cells grow as they cycle."""
-
-    def summary(block: Matrix) -> tuple[Floats, bool]:
-        values = blocks.real_block(block)
-        return np.nansum(values, axis=1), bool((values < 0).any())
-
-    totals, negative = zip(*(part for _, part in blocks.map_cells(summary, [matrix])), strict=True)
-    return np.ones(matrix.shape[0]) if any(negative) else np.concatenate(totals)
+    """Return the cells' totals. Cells grow as they cycle."""
+    totals = blocks.map_cells(lambda block: np.nansum(blocks.real_block(block), axis=1), [matrix])
+    return np.concatenate([part for _, part in totals])
 
 
 def _test(

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scvhodge._arrays import safe_divide
 from scvhodge._cycles.axes import centre, leading_axes
 from scvhodge._cycles.doublets import like_doublets, made_up
 from scvhodge._cycles.proposals.groups import MIN_GROUP_CELLS, nested_groups
-from scvhodge._flow.transforms import are_counts, roots
+from scvhodge._flow.transforms import roots
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.kinetics import Kinetics
@@ -24,9 +23,6 @@ _MAX_CELLS, _MAX_ENTRIES = 20_000, 25_000_000
 _PROBE = 1000
 #: The axes in which cells are near or far, as many as scVelo takes for its neighbours.
 _AXES = 30
-#: Counts rise one for one with their own neighbour averages. Below this slope a gene's averages
-#: were made from something else, and past this share of such genes the counts are not used.
-_LEAST_SLOPE, _MOST_UNRELATED = 0.3, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,36 +79,11 @@ def sample_shape(n_genes: int) -> tuple[int, int]:
     return min(_MAX_CELLS, _MAX_ENTRIES // n_genes), n_genes
 
 
-def sharpest(kinetics: Kinetics, cells: Ints) -> Kinetics:
-    """Drop the cells' own counts, unless the averages were made from them.
-
-    Averages mix the phases of neighbours, so counts show a cycle better. `cells` is a sample.
-    """
-    if kinetics.counts is None:
-        return kinetics
-    probe = np.sort(cells[:_PROBE])
-    averaged = [kinetics.spliced, kinetics.leader][: 1 + kinetics.has_unspliced]
-    for average, own in zip(averaged, kinetics.counts, strict=False):
-        if not _is_average_of(blocks.read_cells(average, probe), blocks.read_cells(own, probe)):
-            return Kinetics(kinetics.spliced, kinetics.leader, kinetics.has_unspliced)
-    return kinetics
-
-
-def _is_average_of(average: Floats, own: Floats) -> bool:
-    average, own = _known(average), _known(own)
-    unit = safe_divide(np.abs(own).mean(axis=0), np.abs(average).mean(axis=0))
-    average -= average.mean(axis=0)
-    spread = np.einsum("ng,ng->g", average, average)
-    slope = safe_divide(np.einsum("ng,ng->g", average, own), spread * unit)
-    error = safe_divide(own.std(axis=0), np.sqrt(spread) * unit)
-    is_unrelated = slope + 2 * error < _LEAST_SLOPE
-    return bool(is_unrelated[spread > 0].sum() <= _MOST_UNRELATED * np.count_nonzero(spread))
-
-
 def read_sample(kinetics: Kinetics, cells: Ints, rng: np.random.Generator) -> Sample | None:
     """Read some cells, given in a random order. Return None if cells or genes are too few."""
     spliced, leader = kinetics.own
-    genes, use_roots = _choose_genes(kinetics.spliced, leader, np.sort(cells[:_PROBE]))
+    use_roots = kinetics.are_counts
+    genes = _choose_genes(kinetics.spliced, leader, np.sort(cells[:_PROBE]), use_roots)
     if len(genes) < MIN_GENES or len(cells) < MIN_GROUP_CELLS // 2:
         return None
     states = _read(kinetics.spliced, cells, genes)
@@ -152,16 +123,15 @@ def read_sample(kinetics: Kinetics, cells: Ints, rng: np.random.Generator) -> Sa
     )
 
 
-def _choose_genes(expression: Matrix, leader: Matrix, probe: Ints) -> tuple[Ints, bool]:
-    """Return the genes to search, and whether they are counts."""
+def _choose_genes(expression: Matrix, leader: Matrix, probe: Ints, use_roots: bool) -> Ints:
+    """Return the genes to search."""
     values = blocks.read_cells(expression, probe)
     usable = _varies(values) & _varies(blocks.read_cells(leader, probe))
-    use_roots = are_counts(values)
     genes = np.flatnonzero(usable)
     if len(genes) > _MAX_GENES:
         spread = _scaled(values[:, genes], genes, use_roots)[0].std(axis=0)
         genes = np.sort(genes[np.argsort(-spread)[:_MAX_GENES]])
-    return genes, use_roots
+    return genes
 
 
 def _varies(values: Floats) -> Bools:

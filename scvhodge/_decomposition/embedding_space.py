@@ -5,12 +5,15 @@ from anndata import AnnData
 from scvhodge._decomposition.spaces import Request, Solved
 from scvhodge._flow.fit import fit_flow
 from scvhodge._flow.settings import Settings
+from scvhodge._flow.transforms import SCALE_SAMPLE, are_counts
 from scvhodge._genes.jacobian import Jacobian, gene_layers
+from scvhodge._inputs.changes import expression_probe
 from scvhodge._inputs.embedded.embedding import find_embedding
 from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.usable import at_rest, moving_cells, placed_cells
 from scvhodge._inputs.velocity import unfitted_cells
 from scvhodge._matrices.averages import Matrix
+from scvhodge._matrices.lazy import is_lazy
 from scvhodge._results.record import cells_source, embedding_source
 from scvhodge._types import Floats
 
@@ -37,6 +40,10 @@ def in_embedding(adata: AnnData, request: Request, settings: Settings) -> Solved
     cells = Cells(embedding.points, fit.inside)
     source = cells_source(embedding, cells, request.batches)
     source |= embedding_source(adata, embedding, cells)
-    return Solved(
-        embedding, usable, int(unfitted.sum()), fit, source, layers, inputs=embedding.origin.entries
-    )
+    params = {}
+    # Nothing lazy is read before it is asked for, so its scale is left to the first such tool.
+    if request.expression is not None and not is_lazy(matrix := request.expression.matrix):
+        params["transform"] = "sqrt" if are_counts(matrix, cells.sample(SCALE_SAMPLE)) else "none"
+        source["scale_probe"] = expression_probe(matrix, cells)
+    inputs, n_unfitted = embedding.origin.entries, int(unfitted.sum())
+    return Solved(embedding, usable, n_unfitted, fit, source, layers, params, inputs=inputs)

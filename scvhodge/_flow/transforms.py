@@ -8,8 +8,9 @@ from scipy import sparse
 from scvhodge._arrays import safe_divide
 from scvhodge._errors import InputError
 from scvhodge._matrices.averages import Matrix
+from scvhodge._matrices.blocks import read_cells
 from scvhodge._report import logger
-from scvhodge._types import Floats
+from scvhodge._types import Floats, Ints
 
 Transform: TypeAlias = Literal["auto", "sqrt", "none"]
 TRANSFORMS: tuple[str, ...] = get_args(Transform)
@@ -20,6 +21,8 @@ _OFFSET = 3 / 8
 #: Values are counts if less than this share of their total size lies below zero. A batch
 #: correction leaves little there, and centring leaves half.
 _STRAY_SHARE = 0.05
+#: The cells that suffice to tell those two apart.
+SCALE_SAMPLE = 200
 
 
 def takes_roots(transform: Transform, values: Floats) -> bool:
@@ -42,9 +45,9 @@ def takes_roots(transform: Transform, values: Floats) -> bool:
     return share < _STRAY_SHARE
 
 
-def are_counts(values: Floats) -> bool:
-    """Tell in silence what `takes_roots` would decide by itself."""
-    return _negative_share(values) < _STRAY_SHARE
+def are_counts(matrix: Matrix, cells: Ints) -> bool:
+    """Tell in silence what `takes_roots` would decide, from some cells in a random order."""
+    return _negative_share(read_cells(matrix, np.sort(cells[:SCALE_SAMPLE]))) < _STRAY_SHARE
 
 
 def _negative_share(values: Floats) -> float:

@@ -73,6 +73,12 @@ def describe_layers(layers: Layers, cells: Cells) -> dict[str, Any]:
     return {"n_genes": len(layers.genes), **described}
 
 
+def expression_probe(expression: Matrix, cells: Cells) -> Floats:
+    """Summarize a few cells, which tells whether expression has been put on another scale."""
+    few = cells.whole_places(_N_CELLS["probe"])
+    return cells.of(few).fingerprint(_totals(_finite_rows(expression, few)))
+
+
 def layers_are_same(source: Mapping[str, Any], layers: Layers, cells: Cells, *, load: bool) -> bool:
     """Compare layers with their summary, allowing the velocity another unit."""
     matrices = layers.expression, layers.velocity

@@ -1,36 +1,89 @@
 """Finding spliced RNA and what runs ahead of it, for the tests that rest on that lead."""
 
+import numpy as np
 from anndata import AnnData
 
-from scvhodge._inputs.expression import expression_name, matrix_named, matrix_names
+from scvhodge._arrays import safe_divide
+from scvhodge._flow.transforms import are_counts
+from scvhodge._inputs.expression import matrix_named
 from scvhodge._inputs.velocity import velocity_layer_name
+from scvhodge._matrices import blocks
+from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.kinetics import Kinetics
+from scvhodge._report import logger
+from scvhodge._types import Floats, Ints
 
-#: For each name of an expression, that of the RNA which leads it: scVelo's and dynamo's neighbour
-#: averages, dynamo's for labelled RNA, and the cells' own counts.
-_LEADERS = {
-    "Ms": "Mu",
-    "M_s": "M_u",
-    "M_t": "M_n",
-    "spliced": "unspliced",
-    "X_spliced": "X_unspliced",
-}
-#: The cells' own counts behind each average, in the order of preference.
-_COUNTS = {"Ms": ("spliced",), "M_s": ("X_spliced", "spliced")}
+#: The cells on which layers are compared.
+PROBE = 1000
+#: Averages over neighbours, each with that of the RNA which leads it: scVelo's, dynamo's, and
+#: dynamo's for labelled RNA.
+_AVERAGES = {"Ms": "Mu", "M_s": "M_u", "M_t": "M_n"}
+#: The same for the cells' own counts: dynamo's normalized ones, velocyto's and kb-python's.
+_COUNTS = {"X_spliced": "X_unspliced", "spliced": "unspliced", "mature": "nascent"}
+#: Counts rise one for one with their own neighbour averages. Below this slope a gene's averages
+#: were made from something else, and past this share of such genes the counts are not used.
+_LEAST_SLOPE, _MOST_UNRELATED = 0.3, 0.05
 
 
-def find_kinetics(adata: AnnData, vkey: str, xkey: str | None) -> Kinetics | None:
-    """Return the expression with its unspliced RNA, or else with its velocity, or None."""
-    name, present = expression_name(adata, xkey), matrix_names(adata)
-    if name is None:
+def find_kinetics(
+    adata: AnnData, vkey: str, expression: str, expression_is_counts: bool, probe: Ints
+) -> Kinetics | None:
+    """Return the best spliced RNA with its unspliced RNA, or else with the velocity, or None.
+
+    The `expression` is only the first choice among layers of its kind, and the last resort.
+    `probe` lists cells in a random order.
+    """
+    names = _best_pair(adata, vkey, expression)
+    if names is None:
         return None
-    has_unspliced = _LEADERS.get(name) in present
-    leader = _LEADERS[name] if has_unspliced else velocity_layer_name(adata, vkey)
-    if leader is None:
-        return None
-    counts = None
-    for own in _COUNTS.get(name, ()):
-        if counts is None and {own, _LEADERS[own]} <= set(present):
-            counts = matrix_named(adata, own), matrix_named(adata, _LEADERS[own])
-    spliced, leading = matrix_named(adata, name), matrix_named(adata, leader)
-    return Kinetics(spliced, leading, has_unspliced, counts)
+    spliced, leader = (matrix_named(adata, name) for name in names)
+    has_unspliced = names in (_AVERAGES | _COUNTS).items()
+    is_counts = expression_is_counts if names[0] == expression else are_counts(spliced, probe)
+    own = None
+    if names[0] in ("Ms", "M_s"):  # Labelled RNA is not averaged from spliced counts.
+        averages = [spliced, leader] if has_unspliced else [spliced]
+        own = _counts_behind(adata, averages, np.sort(probe))
+    logger.info("Motion is read from the layers %s.", ", ".join(map(repr, names + (own or ()))))
+    counts = None if own is None else (matrix_named(adata, own[0]), matrix_named(adata, own[1]))
+    return Kinetics(spliced, leader, has_unspliced, is_counts, names[0] not in _COUNTS, counts)
+
+
+def _best_pair(adata: AnnData, vkey: str, expression: str) -> tuple[str, str] | None:
+    """Name the averages or else the counts. Averages without their leader take the velocity."""
+    velocity = velocity_layer_name(adata, vkey)
+    averages = _present(adata, _AVERAGES, expression)
+    if velocity is not None:
+        averages += _present(adata, dict.fromkeys(_AVERAGES, velocity), expression)
+    last_resort = [] if velocity is None else [(expression, velocity)]
+    return next(iter([*averages, *_present(adata, _COUNTS, expression), *last_resort]), None)
+
+
+def _present(adata: AnnData, pairs: dict[str, str], first: str = "") -> list[tuple[str, str]]:
+    """List the pairs of which both layers are there, beginning with that of the layer `first`."""
+    present = [pair for pair in pairs.items() if all(name in adata.layers for name in pair)]
+    return sorted(present, key=lambda pair: pair[0] != first)
+
+
+def _counts_behind(adata: AnnData, averages: list[Matrix], probe: Ints) -> tuple[str, str] | None:
+    """Name the counts that some averages were made from, which keep each cell's own phase."""
+    for names in _present(adata, _COUNTS):
+        if all(
+            _is_average_of(_known(average, probe), _known(matrix_named(adata, name), probe))
+            for average, name in zip(averages, names, strict=False)
+        ):
+            return names
+    return None
+
+
+def _known(matrix: Matrix, cells: Ints) -> Floats:
+    return np.nan_to_num(blocks.read_cells(matrix, cells), copy=False, posinf=0, neginf=0)
+
+
+def _is_average_of(average: Floats, own: Floats) -> bool:
+    unit = safe_divide(np.abs(own).mean(axis=0), np.abs(average).mean(axis=0))
+    average -= average.mean(axis=0)
+    spread = np.einsum("ng,ng->g", average, average)
+    slope = safe_divide(np.einsum("ng,ng->g", average, own), spread * unit)
+    error = safe_divide(own.std(axis=0), np.sqrt(spread) * unit)
+    is_unrelated = slope + 2 * error < _LEAST_SLOPE
+    return bool(is_unrelated[spread > 0].sum() <= _MOST_UNRELATED * np.count_nonzero(spread))

@@ -1,6 +1,6 @@
 """The pair of layers in which motion shows: spliced RNA, and what runs ahead of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scvhodge._matrices.averages import Matrix
 
@@ -17,10 +17,20 @@ class Kinetics:
     leader: Matrix
     #: Whether the leader is unspliced RNA itself, and not a velocity.
     has_unspliced: bool
-    #: Each cell's own spliced and unspliced counts, if the other two are averages over neighbours.
+    #: Whether `spliced` is on the scale of counts. It need not be the result's expression.
+    are_counts: bool
+    #: Whether `spliced` may hold averages over neighbours, as far as its name tells.
+    is_averaged: bool
+    #: Each cell's own spliced and unspliced counts, if the other two are averages of them.
     counts: tuple[Matrix, Matrix] | None = None
 
     @property
     def own(self) -> tuple[Matrix, Matrix]:
         """Each cell's own counts if there are any, and otherwise `spliced` and `leader`."""
         return self.counts or (self.spliced, self.leader)
+
+    def pair(self) -> "Kinetics":
+        """Keep two layers, for tests that pool cells: the counts only in place of a velocity."""
+        if self.counts is None or self.has_unspliced:
+            return replace(self, counts=None)
+        return Kinetics(*self.counts, True, self.are_counts, is_averaged=False)

@@ -15,6 +15,7 @@ from scvhodge._flow.flow import Flow
 from scvhodge._flow.settings import Settings
 from scvhodge._flow.states import SAMPLE, Layers, read_states
 from scvhodge._flow.surface import States
+from scvhodge._flow.transforms import SCALE_SAMPLE, are_counts
 from scvhodge._inputs import changes
 from scvhodge._inputs.adata import check_adata
 from scvhodge._inputs.annotations.batches import batch_codes, find_overlay
@@ -22,6 +23,7 @@ from scvhodge._inputs.annotations.columns import as_flags, series
 from scvhodge._inputs.embedded.arrays import numeric_columns
 from scvhodge._inputs.embedded.graph import find_graph
 from scvhodge._inputs.expression import (
+    expression_name,
     find_expression,
     matrix_named,
     matrix_names,
@@ -29,7 +31,7 @@ from scvhodge._inputs.expression import (
 )
 from scvhodge._inputs.fingerprint import Cells, rescaling
 from scvhodge._inputs.genes import GeneSource
-from scvhodge._inputs.kinetics import find_kinetics
+from scvhodge._inputs.kinetics import PROBE, find_kinetics
 from scvhodge._inputs.neighbours import neighbour_graph
 from scvhodge._inputs.usable import in_range
 from scvhodge._matrices.averages import Matrix
@@ -255,8 +257,26 @@ class Result:
 
     @property
     def xkey(self) -> str | None:
-        """The name of the expression, if `decompose` was told one."""
-        return self._optional("xkey")
+        """The name of the expression: the one that `decompose` read or was told, or the default."""
+        read = str(self.record["source"].get("expression_layer"))
+        if read in matrix_names(self.adata):
+            return read
+        return self._optional("xkey") or expression_name(self.adata, None)
+
+    @cached_property
+    def are_counts(self) -> bool:
+        """Whether the expression is counts, of which stray negative values stand for zero.
+
+        `decompose` has decided that. Only an expression that it did not see is judged here.
+        """
+        source, matrix = self.record["source"], require_expression(self.adata, self.xkey)
+        was_seen = self.xkey == source.get("expression_layer")
+        if "scale_probe" in source:
+            now = changes.expression_probe(matrix, self._cells)
+            was_seen = rescaling(source["scale_probe"], now) is not None
+        if was_seen:
+            return bool(self.params["transform"] == "sqrt")
+        return are_counts(matrix, self._cells.sample(SCALE_SAMPLE))
 
     def _optional(self, name: str) -> str | None:
         return str(self.params[name]) if name in self.params else None
@@ -281,8 +301,11 @@ class Result:
 
     @cached_property
     def kinetics(self) -> Kinetics | None:
-        """The expression with its unspliced RNA, or else with its velocity, if there is either."""
-        return find_kinetics(self.adata, str(self.params["vkey"]), self.xkey)
+        """The best spliced RNA with its unspliced RNA, or else with the velocity, as stored."""
+        if (name := expression_name(self.adata, self.xkey)) is None:
+            return None
+        vkey, probe = str(self.params["vkey"]), self._cells.sample(PROBE)
+        return find_kinetics(self.adata, vkey, name, self.are_counts, probe)
 
     @cached_property
     def batches(self) -> Ints | None:
@@ -311,12 +334,18 @@ class Result:
         effects = self.batch_effects(matrix)
         return matrix if effects is None else effects.removed(matrix)
 
-    def leader_without_batches(self, kinetics: Kinetics) -> Matrix:
-        """Return unspliced RNA less its own batch effects, or a velocity less the expression's."""
-        if kinetics.has_unspliced:
-            return self.without_batches(kinetics.leader)
+    def corrected(self, kinetics: Kinetics) -> Kinetics:
+        """Return each layer less its own batch effects, and a velocity less those of its RNA."""
         effects = self.batch_effects(kinetics.spliced)
-        return kinetics.leader if effects is None else effects.removed_from_rates(kinetics.leader)
+        if effects is None:
+            return kinetics
+        leader, counts = effects.removed_from_rates(kinetics.leader), kinetics.counts
+        if kinetics.has_unspliced:
+            leader = self.without_batches(kinetics.leader)
+        if counts is not None:
+            counts = self.without_batches(counts[0]), self.without_batches(counts[1])
+        spliced = effects.removed(kinetics.spliced)
+        return replace(kinetics, spliced=spliced, leader=leader, counts=counts)
 
     @cached_property
     def neighbours(self) -> Sparse | None:

@@ -75,7 +75,7 @@ def test_errors_that_genes_share_are_no_evidence():
 def test_a_lineage_is_supported_from_any_layer(fork, kind, tmp_path):
     expected = ends(fork)["lead"]
     if kind in ("velocity", "NaN genes"):
-        del fork.layers["Mu"]
+        del fork.layers["Mu"], fork.layers["unspliced"]
     if kind == "NaN genes":
         fork.layers["velocity"][:, ::3] = np.nan
     for name in ("Ms", "Mu") if kind in ("sparse", "dask") else ():
@@ -91,7 +91,7 @@ def test_a_lineage_is_supported_from_any_layer(fork, kind, tmp_path):
 
 
 def test_without_genes_ends_are_untested_and_bring_no_warning(fork):
-    del fork.layers["Mu"], fork.layers["velocity"]
+    del fork.layers["Mu"], fork.layers["unspliced"], fork.layers["velocity"]
     assert ends(fork)["evidence"].tolist() == ["untested"] * 2
     svh.tl.fates(fork)
 

@@ -105,5 +105,5 @@ def test_a_stored_cycle_is_no_end_unless_its_cells_also_differentiate(fork, monk
     assert svh.get.endpoints(fork)["verdict"][0] == "cycle"
     side = np.where(fork.obs["clusters"] == "Fate A", 1, -1)
     assert ends_if_all_cycle_with(np.pi * side * fork.obs["true_time"] % (2 * np.pi)) == []
-    del fork.layers["Mu"], fork.layers["velocity"]
+    del fork.layers["Mu"], fork.layers["unspliced"], fork.layers["velocity"]
     assert ends_if_all_cycle_with(across) == []

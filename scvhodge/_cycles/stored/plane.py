@@ -1,7 +1,7 @@
 """A stored cycle in its own plane, with the flow there decomposed."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,10 +49,8 @@ def cycle_plane(result: Result, number: int) -> CyclePlane:
     kinetics, points = result.kinetics, as_columns(places)
     genes = np.zeros(0, dtype=int) if kinetics is None else cycle_genes(result, number)[:MOST_GENES]
     if kinetics is not None and len(genes):
-        spliced, leader = (
-            blocks.read_cells(result.without_batches(matrix), cells[few], genes).astype(float)
-            for matrix in (kinetics.spliced, kinetics.leader)
-        )
+        layers = result.corrected(replace(kinetics, counts=None)).own
+        spliced, leader = (blocks.read_cells(m, cells[few], genes).astype(float) for m in layers)
         states, rates = _gene_motion(spliced, leader)
         behind, ahead = (places[few] @ values for values in (states, rates))
         widest = np.argsort(-(behind * ahead.conj()).imag)

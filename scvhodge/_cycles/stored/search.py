@@ -14,7 +14,7 @@ from scvhodge._cycles.clock.setting import MOST_GENES, sharpened
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.proposals.embedding import find_candidates
 from scvhodge._cycles.proposals.groups import MIN_GROUP_CELLS
-from scvhodge._cycles.sample import MIN_GENES, Sample, read_sample, sample_shape, sharpest
+from scvhodge._cycles.sample import MIN_GENES, Sample, read_sample, sample_shape
 from scvhodge._cycles.waves import Waves
 from scvhodge._errors import InputError
 from scvhodge._inputs.annotations.markers import Markers, marker_scores
@@ -52,16 +52,7 @@ class CycleGenes:
     def kinetics(self) -> Kinetics | None:
         """Spliced RNA and its leader, without batch effects."""
         result = self._result
-        if result.kinetics is None:
-            return None
-        found = sharpest(result.kinetics, self._drawn)
-        if result.batches is None:
-            return found
-        leader = result.leader_without_batches(found)
-        counts = found.counts
-        if counts is not None:
-            counts = result.without_batches(counts[0]), result.without_batches(counts[1])
-        return replace(found, spliced=result.expression, leader=leader, counts=counts)
+        return None if result.kinetics is None else result.corrected(result.kinetics)
 
     @cached_property
     def scores(self) -> Floats | None:

@@ -1,6 +1,7 @@
 """The linked patches of a stored result, on which its ends and fates are worked out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,6 @@ from scvhodge._lineages.paths.links import link
 from scvhodge._lineages.paths.patches import Patches, gather
 from scvhodge._lineages.paths.tissue import Tissue
 from scvhodge._matrices import blocks
-from scvhodge._matrices.kinetics import Kinetics
 from scvhodge._results.result import Result
 from scvhodge._types import Bools, Ints, Sparse
 
@@ -40,9 +40,10 @@ def read_tissue(
     expression, kinetics = result.expression, result.kinetics
     if expression is not None:
         expression = blocks.in_memory(expression, cells)
-    if kinetics is not None:  # Its spliced RNA is the expression.
-        leader = result.leader_without_batches(kinetics)
-        kinetics = Kinetics(expression, blocks.in_memory(leader, cells), kinetics.has_unspliced)
+    if kinetics is not None:
+        pair = result.corrected(kinetics.pair())
+        spliced, leader = (blocks.in_memory(matrix, cells) for matrix in pair.own)
+        kinetics = replace(pair, spliced=spliced, leader=leader)
     return Tissue(patches, links, expression, kinetics, given_roots)
 
 
