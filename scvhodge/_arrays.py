@@ -1,11 +1,19 @@
-"""Small operations on dense and sparse arrays that every layer needs."""
+"""Small operations on arrays and columns that every layer needs."""
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from scvhodge._types import Floats, Ints, Sparse
+
+
+def series(column: Any) -> pd.Series:
+    """Return a column of `obs` or `var` in memory, indexed by position."""
+    if not isinstance(column, pd.Series):  # From anndata's lazy reader.
+        column = column.compute().to_pandas()
+    return column.reset_index(drop=True)
 
 
 def safe_divide(numerator: Any, denominator: Any) -> Floats:

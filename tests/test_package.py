@@ -16,6 +16,7 @@ LAYERS = [
     ["dec"],
     ["_matrices"],
     ["_flow"],
+    ["_schema"],
     ["_inputs"],
     ["_results"],
     ["_cycles"],
@@ -26,13 +27,11 @@ LAYERS = [
 ]
 #: The folders whose files take arrays and give arrays, but for files and folders `stored*`.
 QUESTIONS = ["_cycles", "_lineages", "_genes", "_conditions", "_stability"]
-#: What the readers need to tell our own entries from the user's.
-OWN_NAMES = ("_results.keys", "_results.formats", "_results.ownership")
 #: What each subpackage must not import.
 FORBIDDEN = {
     package: {name for above in LAYERS[level:] for name in above if name != package}
     | {"datasets", "cli", "_cli"}
-    | ({"anndata"} if level < LAYERS.index(["_inputs"]) else set())
+    | ({"anndata"} if level < LAYERS.index(["_schema"]) else set())
     | ({"matplotlib"} if package != "pl" else set())
     for level, packages in enumerate(LAYERS)
     for package in packages
@@ -53,8 +52,6 @@ def imports_of(paths):
 @pytest.mark.parametrize("package", FORBIDDEN)
 def test_imports_point_one_way(package):
     names = imports_of((SOURCE / package).rglob("*.py"))
-    if package == "_inputs":
-        names = {name for name in names if not name.startswith(OWN_NAMES)}
     imported = {name.split(".")[0] for name in names}
     assert imported & {"numpy", "pandas"}
     assert not imported & FORBIDDEN[package]
@@ -65,7 +62,12 @@ def test_questions_are_answered_on_arrays(package):
     paths = (SOURCE / package).rglob("*.py")
     names = imports_of(path for path in paths if "stored" not in str(path.relative_to(SOURCE)))
     assert any(name.startswith("numpy") for name in names)
-    assert not {name.split(".")[0] for name in names} & {"anndata", "_inputs", "_results"}
+    assert not {name.split(".")[0] for name in names} & {
+        "anndata",
+        "_schema",
+        "_inputs",
+        "_results",
+    }
     assert not [name for name in names if ".stored" in name]
 
 
@@ -84,7 +86,7 @@ def test_only_one_file_builds_the_name_of_a_key():
                 r"\bkey(_added)?}_", ast.unparse(node)
             ):
                 builders.add(path.relative_to(SOURCE).as_posix())
-    assert builders == {"_results/keys.py"}
+    assert builders == {"_schema/keys.py"}
 
 
 def test_the_package_needs_nothing_that_stays_out_of_the_wheel():

@@ -21,8 +21,8 @@ from scvhodge._inputs.usable import at_rest, in_range, moving_cells, placed_cell
 from scvhodge._inputs.velocity import Velocity, find_velocity
 from scvhodge._matrices.averages import Matrix
 from scvhodge._report import warn
-from scvhodge._results import keys
 from scvhodge._results.record import cells_source, expression_source
+from scvhodge._schema import keys
 from scvhodge._types import Bools, Floats
 
 #: Folds are reported once this share of the cells lies where they halve the weight.

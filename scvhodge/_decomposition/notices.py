@@ -7,7 +7,7 @@ from scvhodge._decomposition.status import Status
 from scvhodge._flow.flow import Flow
 from scvhodge._lineages.order.ordering import Ordering, cycling_pieces
 from scvhodge._report import logger, warn
-from scvhodge._results import keys
+from scvhodge._schema import keys
 from scvhodge._types import Floats, Ints
 
 

@@ -13,7 +13,7 @@ from scvhodge._inputs.fingerprint import Cells
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.batch_effects import BatchEffects
 from scvhodge._report import warn
-from scvhodge._results.ownership import Entry
+from scvhodge._schema.ownership import Entry
 from scvhodge._types import Bools, Floats, Ints
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._results.ownership import own_arrays
+from scvhodge._schema.ownership import own_arrays
 
 
 def bare(key: str) -> str:

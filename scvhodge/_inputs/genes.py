@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from scvhodge._arrays import series
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._inputs.annotations.columns import label_text, series
+from scvhodge._inputs.annotations.columns import label_text
 from scvhodge._inputs.expression import expression_name, require_expression
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix

@@ -14,7 +14,7 @@ from scvhodge._inputs import changes
 from scvhodge._inputs.embedded.embedding import Coordinates, Embedding
 from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.velocity import Velocity
-from scvhodge._results.formats import FORMAT
+from scvhodge._schema.formats import FORMAT
 from scvhodge._types import COMPONENTS, Ints
 from scvhodge.dec import Grid
 

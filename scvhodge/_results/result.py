@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from scvhodge._arrays import series
 from scvhodge._errors import InputError, MissingKeyError, StaleResultError
 from scvhodge._flow.batches import Overlay
 from scvhodge._flow.flow import Flow
@@ -19,7 +20,7 @@ from scvhodge._flow.transforms import SCALE_SAMPLE, are_counts
 from scvhodge._inputs import changes
 from scvhodge._inputs.adata import check_adata
 from scvhodge._inputs.annotations.batches import batch_codes, find_overlay
-from scvhodge._inputs.annotations.columns import as_flags, series
+from scvhodge._inputs.annotations.columns import as_flags
 from scvhodge._inputs.embedded.arrays import numeric_columns
 from scvhodge._inputs.embedded.graph import find_graph
 from scvhodge._inputs.expression import (
@@ -38,11 +39,11 @@ from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.batch_effects import BatchEffects
 from scvhodge._matrices.kinetics import Kinetics
 from scvhodge._report import warn
-from scvhodge._results import keys
-from scvhodge._results.formats import WRITERS, is_record, lost_parts, migrated
-from scvhodge._results.ownership import is_remnant
 from scvhodge._results.record import stored_flow
 from scvhodge._results.writing import from_table
+from scvhodge._schema import keys
+from scvhodge._schema.formats import WRITERS, is_record, lost_parts, migrated
+from scvhodge._schema.ownership import is_remnant
 from scvhodge._types import Bools, Floats, Ints, Sparse
 
 #: Arrows that differ by this share of the longest are the same, even if saved as float32.

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData, ImplicitModificationWarning
 
+from scvhodge._arrays import series
 from scvhodge._errors import InputError
-from scvhodge._inputs.annotations.columns import series
 from scvhodge._inputs.scvelo import made_from
 from scvhodge._report import logger
-from scvhodge._results import keys
 from scvhodge._results.budget import check_copy
-from scvhodge._results.formats import is_record, migrated
-from scvhodge._results.ownership import (
+from scvhodge._schema import keys
+from scvhodge._schema.formats import is_record, migrated
+from scvhodge._schema.ownership import (
     FRAMES,
     Entry,
     entries_of,

@@ -16,8 +16,8 @@ from scvhodge._cycles.waves import Waves
 from scvhodge._inputs.annotations.markers import Markers, checked_markers
 from scvhodge._inputs.annotations.scores import read_score
 from scvhodge._report import warn
-from scvhodge._results.ownership import uncycled_layers
 from scvhodge._results.result import Result
+from scvhodge._schema.ownership import uncycled_layers
 from scvhodge._types import Seed
 
 

@@ -30,11 +30,11 @@ from scvhodge._inputs.neighbours import graph_name, neighbour_graph
 from scvhodge._inputs.velocity import paired_expression
 from scvhodge._lineages.order.ordering import Ordering, order_cells
 from scvhodge._report import warn
-from scvhodge._results import keys
 from scvhodge._results.budget import check_copy
 from scvhodge._results.record import new_record
 from scvhodge._results.result import numbered_categories
 from scvhodge._results.writing import Update, check_writable, to_table
+from scvhodge._schema import keys
 from scvhodge._threads import one_blas_thread
 from scvhodge._types import FIELDS, SPACES, Bools, Floats, Method, Space
 

@@ -17,9 +17,9 @@ from scvhodge._lineages.stored.fates import fates_section
 from scvhodge._lineages.stored.patches import linked_patches
 from scvhodge._lineages.stored.terminal import given_ends
 from scvhodge._report import warn
-from scvhodge._results import keys
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update
+from scvhodge._schema import keys
 
 
 def fates(

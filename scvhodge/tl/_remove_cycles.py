@@ -5,9 +5,9 @@ from anndata import AnnData
 from scvhodge._cycles.removal import without
 from scvhodge._cycles.stored.removal import check_room, cycle_parts, layer_to_clear, velocity_genes
 from scvhodge._inputs.expression import matrix_named
-from scvhodge._results import keys
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update
+from scvhodge._schema import keys
 
 
 def remove_cycles(

@@ -10,7 +10,7 @@ import scvhodge as svh
 from scvhodge._inputs import files
 from scvhodge._inputs.annotations.cell_sets import named_sets
 from scvhodge._inputs.annotations.subsets import read_mask
-from scvhodge._results import keys
+from scvhodge._schema import keys
 
 FIRST_TWO = np.arange(6) < 2
 FLAGS = {

@@ -15,8 +15,8 @@ from scvhodge._errors import MissingKeyError, StaleResultError
 from scvhodge._inputs.annotations.markers import Markers
 from scvhodge._inputs.embedded.arrays import numeric_columns
 from scvhodge._report import warn
-from scvhodge._results import keys
 from scvhodge._results.result import Result
+from scvhodge._schema import keys
 from scvhodge._types import FIELDS, SUMS, Bools, Complexes, Floats, Ints
 
 #: The entry of `obsm` with two columns for each cycle. It is written only if cycles share cells.

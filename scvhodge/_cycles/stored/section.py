@@ -11,10 +11,10 @@ from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.stages import stage_order
 from scvhodge._cycles.stored.reading import ALL_PLACES, for_each_cell
 from scvhodge._cycles.waves import Waves
-from scvhodge._results import keys
-from scvhodge._results.ownership import uncycled_layers
 from scvhodge._results.result import Result, numbered_categories
 from scvhodge._results.writing import Update, to_table
+from scvhodge._schema import keys
+from scvhodge._schema.ownership import uncycled_layers
 from scvhodge._types import Floats, Ints
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from scvhodge._arrays import series
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._inputs.annotations.columns import (
     BLANKS,
@@ -14,11 +15,10 @@ from scvhodge._inputs.annotations.columns import (
     in_order,
     label_text,
     obs_column,
-    series,
 )
 from scvhodge._inputs.annotations.labels import as_labels, used_labels
 from scvhodge._inputs.annotations.subsets import marked
-from scvhodge._results.ownership import own_arrays
+from scvhodge._schema.ownership import own_arrays
 from scvhodge._types import Bools
 
 #: Labels that may fill the cells of no set, but may also be the number of a cluster.

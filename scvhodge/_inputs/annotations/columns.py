@@ -6,19 +6,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from scvhodge._arrays import series
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._types import Bools
 
 _TRUE, _FALSE = ("true", "1", "1.0"), ("false", "0", "0.0")
 #: What files, R and `astype(str)` make of a missing value, in lower case.
 BLANKS = ("", "nan", "na", "n/a", "<na>", "none", "null")
-
-
-def series(column: Any) -> pd.Series:
-    """Return a column of `obs` or `var` in memory, indexed by position."""
-    if not isinstance(column, pd.Series):  # From anndata's lazy reader.
-        column = column.compute().to_pandas()
-    return column.reset_index(drop=True)
 
 
 def label_text(label: Any) -> str:

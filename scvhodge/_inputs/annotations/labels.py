@@ -10,7 +10,7 @@ from anndata import AnnData
 
 from scvhodge._errors import InputError
 from scvhodge._inputs.annotations.columns import label_text, obs_column
-from scvhodge._results import keys
+from scvhodge._schema import keys
 
 
 def labels(adata: AnnData, name: str, argument: str) -> pd.Categorical:

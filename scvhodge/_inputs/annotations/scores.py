@@ -5,8 +5,8 @@ from difflib import get_close_matches
 import numpy as np
 from anndata import AnnData
 
+from scvhodge._arrays import series
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._inputs.annotations.columns import series
 from scvhodge._inputs.genes import GeneSource
 from scvhodge._types import Floats
 

@@ -16,8 +16,8 @@ from scvhodge._inputs.embedded.graph import Graph, find_graph
 from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.scvelo import scvelo_params, scvelo_would_project
 from scvhodge._report import logger, warn
-from scvhodge._results.formats import is_record
-from scvhodge._results.ownership import Entry
+from scvhodge._schema.formats import is_record
+from scvhodge._schema.ownership import Entry
 from scvhodge._types import Floats
 
 #: A cosine or correlation above this is 1 but for rounding.

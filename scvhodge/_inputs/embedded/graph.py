@@ -7,8 +7,8 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from scvhodge._arrays import safe_divide
-from scvhodge._inputs.annotations.columns import as_flags, series
+from scvhodge._arrays import safe_divide, series
+from scvhodge._inputs.annotations.columns import as_flags
 from scvhodge._inputs.expression import matrix_named
 from scvhodge._matrices import blocks
 from scvhodge._matrices.lazy import is_lazy

@@ -13,8 +13,8 @@ from scvhodge._inputs.embedded.arrow_marks import mark_arrows
 from scvhodge._inputs.embedded.graph import Graph
 from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.scvelo import finished_embeddings, scvelo_params
-from scvhodge._results import keys
-from scvhodge._results.ownership import Entry
+from scvhodge._schema import keys
+from scvhodge._schema.ownership import Entry
 from scvhodge._types import Floats
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 from scvhodge._errors import InputError, MissingKeyError, StaleResultError
 from scvhodge._inputs.annotations.cell_sets import column_sets
 from scvhodge._lineages.stored.endpoints import given_root, region_checksum
-from scvhodge._results import keys
 from scvhodge._results.result import Result
 from scvhodge._results.writing import to_table
+from scvhodge._schema import keys
 
 
 def fates_section(result: Result, ends: pd.Categorical, column: str) -> dict[str, Any]:

@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from anndata import AnnData
 
-from scvhodge._inputs.annotations.columns import series
-from scvhodge._results import keys
-from scvhodge._results.formats import PARTS, is_record, lost_parts
+from scvhodge._arrays import series
+from scvhodge._schema import keys
+from scvhodge._schema.formats import PARTS, is_record, lost_parts
 from scvhodge._types import COMPONENTS, FIELDS, REMAINDERS
 
 #: A slot of an AnnData, such as "obs", and a name in it.

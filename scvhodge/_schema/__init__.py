@@ -1,0 +1,1 @@
+"""What we store in an AnnData: its names, its formats, and which result owns which entry."""
