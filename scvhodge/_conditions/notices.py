@@ -4,7 +4,7 @@ import numpy as np
 
 from scvhodge._conditions.permutations import LEVEL, Samples
 from scvhodge._errors import InputError
-from scvhodge._flow.scale import MIN_CELLS
+from scvhodge._flow.scale import MIN_FLOW_CELLS
 from scvhodge._report import warn
 from scvhodge._types import Floats, Ints
 
@@ -17,7 +17,7 @@ _NO_OVERLAP = 0.2
 def check_overlap(names: list[str], shared: Ints, overlap: Floats) -> None:
     """Refuse or warn, given each condition's number and share of cells in the shared region."""
     listing = ", ".join(f"{s:.0%} of {name!r}" for name, s in zip(names, overlap, strict=True))
-    if shared.min() < MIN_CELLS or overlap.max() < _NO_OVERLAP:
+    if shared.min() < MIN_FLOW_CELLS or overlap.max() < _NO_OVERLAP:
         raise InputError(
             f"The conditions do not overlap in the embedding: the region that they share holds "
             f"{listing}. Their flows can only be compared where all have cells. Integrate the "
@@ -31,9 +31,9 @@ def warn_of_cells(n_cells: Ints) -> None:
     """Warn of thin samples, given each one's number of cells in the shared region."""
     if lost := np.count_nonzero(n_cells == 0):
         warn(f"{lost} samples have no cells in the shared region, and were left out.")
-    if thin := np.count_nonzero((n_cells > 0) & (n_cells < MIN_CELLS)):
+    if thin := np.count_nonzero((n_cells > 0) & (n_cells < MIN_FLOW_CELLS)):
         warn(
-            f"{thin} samples have fewer than {MIN_CELLS} cells in the shared region. Their flows "
+            f"{thin} samples have fewer than {MIN_FLOW_CELLS} cells in the shared region. Their flows "
             "are largely filled in from the other samples, which hides differences. Give their "
             "cells a missing label to leave them out."
         )

@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from scvhodge._conditions.permutations import Samples
 from scvhodge._errors import InputError
-from scvhodge._flow.scale import MIN_CELLS
+from scvhodge._flow.scale import MIN_FLOW_CELLS
 from scvhodge._inputs.annotations.labels import labels
 from scvhodge._report import logger, warn
 from scvhodge._types import Bools, Ints
@@ -100,10 +100,10 @@ def _without_lone_blocks(table: pd.DataFrame, block_key: str) -> pd.DataFrame:
 
 
 def _check_sizes(names: list[str], counts: Ints) -> None:
-    if counts.min() < MIN_CELLS:
+    if counts.min() < MIN_FLOW_CELLS:
         raise InputError(
             f"The condition {names[counts.argmin()]!r} has too few cells: {counts.min()}, where at "
-            f"least {MIN_CELLS} are needed. Merge it with another, or leave it out."
+            f"least {MIN_FLOW_CELLS} are needed. Merge it with another, or leave it out."
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scvhodge._errors import InputError
 from scvhodge._flow.outline import outline
 from scvhodge._flow.raster import Raster
-from scvhodge._flow.scale import MIN_CELLS, choose_bandwidth, choose_grid, far_cells
+from scvhodge._flow.scale import MIN_FLOW_CELLS, choose_bandwidth, choose_grid, far_cells
 from scvhodge._flow.settings import Settings
 from scvhodge._report import logger
 from scvhodge._types import Bools, Floats
@@ -61,7 +61,7 @@ def cover(points: Floats, settings: Settings) -> Cover:
     chosen = first if widening_failed and first.n_inside >= _NEARLY * wanted else latest
 
     raster = chosen.raster
-    if chosen.n_inside < max(_HOPELESS * wanted, MIN_CELLS):
+    if chosen.n_inside < max(_HOPELESS * wanted, MIN_FLOW_CELLS):
         raise InputError(
             f"At a bandwidth of {raster.bandwidth:.3g} too few cells join up into a region. "
             f"Pass a larger `bandwidth` or `coverage`; the cells suggest about {typical:.3g}."

@@ -13,7 +13,7 @@ from scvhodge._types import Bools, Floats
 from scvhodge.dec import Grid
 
 #: The fewest cells, at distinct places, that can be decomposed: four to a kernel, five kernels.
-MIN_CELLS = 20
+MIN_FLOW_CELLS = 20
 #: The fewest cells that make a piece of their own. Fewer cannot fix a local plane in 3D.
 MIN_PIECE = 5
 #: The most vertices of a grid, by dimension, when chosen for the user and when asked for.
@@ -78,10 +78,10 @@ def choose_bandwidth(points: Floats) -> float:
 
 
 def _check_spread(sample: Floats) -> None:
-    if len(sample) < MIN_CELLS:
+    if len(sample) < MIN_FLOW_CELLS:
         where = "one point" if len(sample) == 1 else f"only {len(sample)} distinct points"
         raise InputError(
-            f"The cells lie on {where} of the embedding, and at least {MIN_CELLS} are needed. "
+            f"The cells lie on {where} of the embedding, and at least {MIN_FLOW_CELLS} are needed. "
             "Compute the embedding again, or choose another `basis`."
         )
     centred = sample - np.median(sample, axis=0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scvhodge._errors import InputError
-from scvhodge._flow.scale import MIN_CELLS
+from scvhodge._flow.scale import MIN_FLOW_CELLS
 from scvhodge._types import Bools, Floats
 
 #: Coordinates and speeds must lie between the inverse of this and this, or layers would overflow.
@@ -12,9 +12,9 @@ _RANGE = 1e15
 
 def placed_cells(points: Floats, points_key: str, selected: Bools) -> Bools:
     """Mark the selected cells with finite coordinates. Refuse too few."""
-    if selected.sum() < MIN_CELLS:
+    if selected.sum() < MIN_FLOW_CELLS:
         raise InputError(
-            f"There are too few cells: {selected.sum()}, where at least {MIN_CELLS} are needed. "
+            f"There are too few cells: {selected.sum()}, where at least {MIN_FLOW_CELLS} are needed. "
             "Use more cells, or widen `mask_obs`."
         )
     what = f"coordinates in `obsm[{points_key!r}]`"
@@ -42,10 +42,10 @@ def in_range(values: Floats) -> Bools:
 def _finite_cells(values: Floats, among: Bools, what: str, advice: str) -> Bools:
     sizes = _largest_entry(values)
     usable = among & (sizes < _RANGE)
-    if usable.sum() < MIN_CELLS:
+    if usable.sum() < MIN_FLOW_CELLS:
         raise InputError(
             f"The {what} are missing, NaN, infinite or above {_RANGE:g} for all but "
-            f"{usable.sum()} cells, and at least {MIN_CELLS} are needed. {advice}."
+            f"{usable.sum()} cells, and at least {MIN_FLOW_CELLS} are needed. {advice}."
         )
     if not (usable & (sizes > 1 / _RANGE)).any():
         raise InputError(f"The {what} are all zero, or below {1 / _RANGE:g}. {advice}.")

@@ -9,7 +9,7 @@ from anndata import AnnData
 from scvhodge._checks import check_integer
 from scvhodge._cycles.stored.repeats import KnownCycles
 from scvhodge._errors import InputError
-from scvhodge._flow.scale import MIN_CELLS
+from scvhodge._flow.scale import MIN_FLOW_CELLS
 from scvhodge._report import progress
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update, to_table
@@ -65,9 +65,9 @@ def stability(
     result, random = Result(adata, key, reads_velocity=True), np.random.default_rng(rng)
     flow, inside = result.flow, result.inside
     points, vectors = result.points[inside], result.vectors[inside]
-    if len(points) < 4 * MIN_CELLS:
+    if len(points) < 4 * MIN_FLOW_CELLS:
         raise InputError(
-            f"There are too few cells to resample: {len(points)}, where at least {4 * MIN_CELLS} "
+            f"There are too few cells to resample: {len(points)}, where at least {4 * MIN_FLOW_CELLS} "
             "are needed. Use more cells."
         )
     graph = result.neighbours

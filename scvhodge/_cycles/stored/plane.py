@@ -12,7 +12,7 @@ from scvhodge._cycles.stored.reading import cycle_genes, cycle_places
 from scvhodge._cycles.waves import SAMPLE
 from scvhodge._errors import InputError
 from scvhodge._flow.fit import fit_flow
-from scvhodge._flow.scale import MIN_CELLS, subsample
+from scvhodge._flow.scale import MIN_FLOW_CELLS, subsample
 from scvhodge._flow.settings import Settings
 from scvhodge._matrices import blocks
 from scvhodge._results.result import Result
@@ -40,7 +40,7 @@ class CyclePlane:
 def cycle_plane(result: Result, number: int) -> CyclePlane:
     """Carry the genes' motion into a cycle's plane, or without genes the embedded arrows."""
     cells, places = cycle_places(result, number)
-    if len(cells) < 4 * MIN_CELLS:
+    if len(cells) < 4 * MIN_FLOW_CELLS:
         raise InputError(
             f"Only {len(cells)} cells of cycle {number} are here, too few to draw its plane. "
             "Leave out `plane=True`."
