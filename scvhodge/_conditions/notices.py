@@ -33,9 +33,9 @@ def warn_of_cells(n_cells: Ints) -> None:
         warn(f"{lost} samples have no cells in the shared region, and were left out.")
     if thin := np.count_nonzero((n_cells > 0) & (n_cells < MIN_FLOW_CELLS)):
         warn(
-            f"{thin} samples have fewer than {MIN_FLOW_CELLS} cells in the shared region. Their flows "
-            "are largely filled in from the other samples, which hides differences. Give their "
-            "cells a missing label to leave them out."
+            f"{thin} samples have fewer than {MIN_FLOW_CELLS} cells in the shared region. Their "
+            "flows are largely filled in from the other samples, which hides differences. Give "
+            "their cells a missing label to leave them out."
         )
 
 

@@ -14,8 +14,8 @@ def placed_cells(points: Floats, points_key: str, selected: Bools) -> Bools:
     """Mark the selected cells with finite coordinates. Refuse too few."""
     if selected.sum() < MIN_FLOW_CELLS:
         raise InputError(
-            f"There are too few cells: {selected.sum()}, where at least {MIN_FLOW_CELLS} are needed. "
-            "Use more cells, or widen `mask_obs`."
+            f"There are too few cells: {selected.sum()}, where at least {MIN_FLOW_CELLS} are "
+            "needed. Use more cells, or widen `mask_obs`."
         )
     what = f"coordinates in `obsm[{points_key!r}]`"
     return _finite_cells(points, selected, what, "Compute the embedding again")

@@ -67,8 +67,8 @@ def stability(
     points, vectors = result.points[inside], result.vectors[inside]
     if len(points) < 4 * MIN_FLOW_CELLS:
         raise InputError(
-            f"There are too few cells to resample: {len(points)}, where at least {4 * MIN_FLOW_CELLS} "
-            "are needed. Use more cells."
+            f"There are too few cells to resample: {len(points)}, where at least "
+            f"{4 * MIN_FLOW_CELLS} are needed. Use more cells."
         )
     graph = result.neighbours
     graph = None if graph is None else graph[inside][:, inside]
