@@ -7,8 +7,9 @@ from helpers import assert_same, contents, decompose, shares, unchanged
 from histories import run_embedding, run_graph, with_graph
 
 import scvhodge as svh
-from scvhodge._results import keys, writing
+from scvhodge._results import writing
 from scvhodge._results.writing import Update
+from scvhodge._schema import keys
 
 FOLLOW_UPS = [svh.tl.cycles, svh.tl.endpoints, svh.tl.rank_genes, svh.tl.stability]
 
