@@ -1,7 +1,7 @@
 """Finding genes by name, in a layer or in `raw`, and reading their expression."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from scvhodge._inputs.annotations.columns import label_text
 from scvhodge._inputs.expression import expression_name, require_expression
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
+from scvhodge._matrices.batch_effects import BatchEffects
 from scvhodge._report import logger
 from scvhodge._types import Floats, Ints
 
@@ -24,10 +25,11 @@ class GeneSource:
     """Where genes are looked up, by scanpy's `layer`, `use_raw` and `gene_symbols`.
 
     By default a gene is read from the expression that `xkey` names, and from `raw` only if it is
-    not to be had there.
+    not to be had there. `effects` measures what batches do to a matrix, which is then taken out.
     """
 
     adata: AnnData
+    effects: Callable[[Matrix], BatchEffects | None]
     xkey: str | None = None
     layer: str | None = None
     use_raw: bool | None = None
@@ -44,6 +46,7 @@ class GeneSource:
             raise MissingKeyError(f"`layer` is {self.layer!r}. Use one of: {', '.join(layers)}.")
         #: The genes' names in `adata` (False) and in its `raw` (True), in the order of search.
         self._names = self._searched_names(self.gene_symbols)
+        self._measured: dict[bool, BatchEffects | None] = {}
 
     def _searched_names(self, gene_symbols: str | None) -> dict[bool, pd.Index]:
         adata = self.adata
@@ -124,7 +127,7 @@ class GeneSource:
         raw, columns = self._copies(name)
         if len(columns) > 1:
             logger.warning("%d genes are named %r, and are added up.", len(columns), name)
-        values = blocks.read_cells(self._matrix(raw), np.arange(self.adata.n_obs), columns)
+        values = self.values(raw, np.arange(self.adata.n_obs), columns)
         return np.asarray(pd.DataFrame(values, dtype=float).sum(axis=1, min_count=1))
 
     def find(self, name: str) -> tuple[bool, int]:
@@ -150,10 +153,14 @@ class GeneSource:
         values = np.empty((len(cells), len(names)))
         for raw in np.unique(in_raw):
             chosen = in_raw == raw
-            values[:, chosen] = blocks.read_cells(self._matrix(bool(raw)), cells, columns[chosen])
+            values[:, chosen] = self.values(bool(raw), cells, columns[chosen])
         return values
 
-    def _matrix(self, raw: bool) -> Matrix:
-        if raw:
-            return self.adata.raw.X
-        return require_expression(self.adata, self.layer or self.xkey)
+    def values(self, raw: bool, cells: Ints, columns: Ints) -> Floats:
+        """Return some columns of the expression or of `raw`, without batch effects."""
+        adata = self.adata
+        matrix = adata.raw.X if raw else require_expression(adata, self.layer or self.xkey)
+        if raw not in self._measured:
+            self._measured[raw] = self.effects(matrix)
+        values, effects = blocks.read_cells(matrix, cells, columns), self._measured[raw]
+        return values if effects is None else effects.removed_from_part(values, cells, columns)

@@ -26,6 +26,11 @@ class BatchEffects:
         """Return expression as an average batch would have it. Nothing is read yet."""
         return self._applied(expression, 1 / self.values if self.are_factors else -self.values)
 
+    def removed_from_part(self, values: Floats, cells: Ints, genes: Ints) -> Floats:
+        """Return the same for some cells and genes that have been read."""
+        own = self.values[:, genes][self.batches[cells]]
+        return values / own if self.are_factors else values - own
+
     def removed_from_rates(self, rates: Matrix) -> Matrix:
         """Return the same for a velocity of that expression, which a shift does not change."""
         return self.removed(rates) if self.are_factors else rates

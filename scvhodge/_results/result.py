@@ -35,6 +35,7 @@ from scvhodge._inputs.genes import GeneSource
 from scvhodge._inputs.kinetics import PROBE, find_kinetics
 from scvhodge._inputs.neighbours import neighbour_graph
 from scvhodge._inputs.usable import in_range
+from scvhodge._inputs.velocity import velocity_layer_name
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.batch_effects import BatchEffects
 from scvhodge._matrices.kinetics import Kinetics
@@ -44,7 +45,7 @@ from scvhodge._results.writing import from_table
 from scvhodge._schema import keys
 from scvhodge._schema.formats import WRITERS, is_record, lost_parts, migrated
 from scvhodge._schema.ownership import is_remnant
-from scvhodge._types import Bools, Floats, Ints, Sparse
+from scvhodge._types import FIELDS, REMAINDERS, Bools, Floats, Ints, Sparse
 
 #: Arrows that differ by this share of the longest are the same, even if saved as float32.
 _SAME_ARROW = 1e-5
@@ -298,7 +299,16 @@ class Result:
         self, layer: str | None = None, use_raw: bool | None = None, gene_symbols: str | None = None
     ) -> GeneSource:
         """Return where genes are looked up by name, by default in this result's expression."""
-        return GeneSource(self.adata, self.xkey, layer, use_raw, gene_symbols)
+        velocity = velocity_layer_name(self.adata, str(self.params["vkey"]))
+        rates = [velocity, *map(self.name_of, (*FIELDS, *REMAINDERS, keys.UNCYCLED))]
+        effects = self._rate_effects if layer is not None and layer in rates else self.batch_effects
+        return GeneSource(self.adata, effects, self.xkey, layer, use_raw, gene_symbols)
+
+    def _rate_effects(self, _: Matrix) -> BatchEffects | None:
+        """Return what batches do to any rate of the expression: its factors, but not its shifts."""
+        expression = find_expression(self.adata, self.xkey)
+        effects = None if expression is None else self.batch_effects(expression)
+        return effects if effects is not None and effects.are_factors else None
 
     @cached_property
     def kinetics(self) -> Kinetics | None:

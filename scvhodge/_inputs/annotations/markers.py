@@ -1,6 +1,7 @@
 """The cells' S and G2M scores: from `obs`, or from the genes that mark those stages."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -80,14 +81,12 @@ def marker_scores(genes: GeneSource, markers: Markers, expression: Matrix | None
 
     lists = {stage: names.split() for stage, names in _USUAL.items()}
     lists = lists if isinstance(markers, str) else {stage: list(markers[stage]) for stage in lists}
-    matrices = {False: expression, True: getattr(genes.adata.raw, "X", None)}
-    found: dict[str, tuple[Matrix, Ints]] = {}
-    for stage, names in lists.items():
-        places = [(matrices[raw], columns) for raw, columns in genes.matching(names).items()]
-        places = [place for place in places if place[0] is not None]
-        found[stage] = max(places, key=lambda place: len(place[1]), default=(None, np.arange(0)))
+    found: list[tuple[bool, Ints]] = []
+    for names in lists.values():
+        places = [at for at in genes.matching(names).items() if at[0] or expression is not None]
+        found.append(max(places, key=lambda at: len(at[1]), default=(False, np.arange(0))))
 
-    counts = [len(columns) for _, columns in found.values()]
+    counts = [len(columns) for _, columns in found]
     summary = f"Of the markers, {counts[0]} for S and {counts[1]} for G2M are among the genes"
     if min(counts) < (_FEWEST if isinstance(markers, str) else 1):
         logger.warning("%s, so none are used. %s", summary, _advice(genes))
@@ -98,19 +97,22 @@ def marker_scores(genes: GeneSource, markers: Markers, expression: Matrix | None
         logger.warning("%s. The others are missing.", summary)
     else:
         logger.info("%s.", summary)
-    return np.column_stack([_score(*place) for place in found.values()])
+    cells = np.arange(genes.adata.n_obs)
+    read = partial(blocks.read_cells, expression, cells)
+    return np.column_stack(
+        [_score(genes.values(True, cells, own) if raw else read(own)) for raw, own in found]
+    )
 
 
-def _score(matrix: Matrix, columns: Ints) -> Floats:
+def _score(values: Floats) -> Floats:
     """Return the mean of some genes' standardized roots, so that no one gene sets the score."""
-    values = blocks.read_cells(matrix, np.arange(matrix.shape[0]), columns)
     score = np.zeros(len(values))
     for gene in values.T:
         known = np.isfinite(gene)
         if known.any():
             roots = np.sign(gene[known]) * np.sqrt(np.abs(gene[known]), dtype=float)
             score[known] += safe_divide(roots - roots.mean(), roots.std())
-    return score / len(columns)
+    return score / len(values.T)
 
 
 def _advice(genes: GeneSource) -> str:
