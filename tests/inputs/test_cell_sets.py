@@ -59,6 +59,44 @@ def test_clusters_may_be_called_0_and_1(cells):
 
 
 @pytest.mark.parametrize(
+    ("labels", "others"),
+    [
+        (["0", "1"], None),
+        (["0", "1"], "NA"),
+        ([0, 1], -1),
+        ([0, 1], np.nan),
+        ([0, 2], np.nan),
+        (["0", "Beta"], None),
+    ],
+)
+def test_cluster_zero_is_a_set_however_many_cells_it_has(cells, labels, others):
+    cells.obs["leiden"] = list("000012")
+    cells.obs["ends"] = [labels[0]] * 4 + [labels[1], others]
+    assert list(read(cells, "ends").values()) == ["uvwx", "y"]
+
+
+@pytest.mark.parametrize(
+    "labels", [list("001222"), ["A", "0", "0", "B", None, None], [1, 0, 0, 2, None, 0]]
+)
+def test_a_zero_that_may_be_a_cluster_or_none_is_refused(cells, labels):
+    cells.obs["ends"] = labels
+    with pytest.raises(svh.InputError, match="'0' may be a cluster"):
+        read(cells, "ends")
+
+
+@pytest.mark.parametrize("number", [2, "2", [2], ["2"], np.int64(2)])
+def test_a_number_under_a_name_is_a_cluster_of_groupby_or_refused(cells, number):
+    cells.obs_names = list("012345")
+    assert read(cells, {"stem": number}, groupby="leiden") == {"stem": "345"}
+    with pytest.raises(svh.InputError, match="may be cells or clusters"):
+        read(cells, {"stem": number})
+    assert read(cells, {"stem": np.array([2]), "late": 5}, groupby="leiden") == {
+        "stem": "2",
+        "late": "5",
+    }
+
+
+@pytest.mark.parametrize(
     "given",
     [
         pd.Series(["A", "A", "B"], index=list("uvw")),

@@ -21,8 +21,10 @@ from scvhodge._inputs.annotations.subsets import marked
 from scvhodge._schema.ownership import own_arrays
 from scvhodge._types import Bools
 
-#: Labels that may fill the cells of no set, but may also be the number of a cluster.
-_FILLERS = ("0", "0.0", "-1", "-1.0")
+_ZERO = ("0", "0.0")
+#: The labels of cells that are in no set, in lower case. Clusterings give -1 to those left over.
+_MINUS_ONE = ("-1", "-1.0")
+_NO_SET = (*BLANKS, "false", *_MINUS_ONE)
 
 
 def named_sets(
@@ -39,7 +41,7 @@ def named_sets(
         name = argument if given.name is None else str(given.name)
         values = in_order(given, adata.obs_names, f"`{argument}`", "cell", gaps_ok=True)
         assert values is not None
-        return _labelled(values, name, f"`{argument}`", argument), ""
+        return _labelled(adata, values, name, f"`{argument}`", argument), ""
     if isinstance(given, pd.Series) and given.index.dtype.kind not in "iu":
         given = {name: part.to_numpy() for name, part in given.groupby(level=0, sort=False)}
     if isinstance(given, Mapping):
@@ -49,13 +51,16 @@ def named_sets(
     if values is None:
         raise InputError(f"`{argument}` has shape {np.shape(given)}. {_forms(argument)}")
     if len(values) == adata.n_obs:
-        return _labelled(values, argument, f"`{argument}`", argument), ""
+        return _labelled(adata, values, argument, f"`{argument}`", argument), ""
     return _disjoint(adata, _listed(adata, values, argument, groupby, pool), argument), ""
 
 
 def column_sets(adata: AnnData, column: str, argument: str) -> pd.Categorical:
     """Read sets from a column of `obs`. A column of flags is one set, named after it."""
-    return _labelled(obs_column(adata, column, argument), column, f"`obs[{column!r}]`", argument)
+    values, what = obs_column(adata, column, argument), f"`obs[{column!r}]`"
+    if column in own_arrays(adata, "obs") and isinstance(values.dtype, pd.CategoricalDtype):
+        return used_labels(values, what, argument)
+    return _labelled(adata, values, column, what, argument)
 
 
 def _forms(argument: str) -> str:
@@ -72,23 +77,52 @@ def _is_by_cell(adata: AnnData, given: pd.Series) -> bool:
     return bool(given.index.isin(adata.obs_names).any() or not given.isin(adata.obs_names).all())
 
 
-def _labelled(values: pd.Series, name: str, what: str, argument: str) -> pd.Categorical:
-    """Read a label or a flag for each cell."""
+def _labelled(
+    adata: AnnData, values: pd.Series, name: str, what: str, argument: str
+) -> pd.Categorical:
+    """Read a label or a flag for each cell. A blank, False or -1 means that it is in no set."""
     sets = used_labels(values, what, argument)
-    blanks = [label for label in sets.categories if label.strip().lower() in (*BLANKS, "false")]
-    sets = sets.remove_categories(blanks)
-    # Most cells are in no set. So 0 stands for none if it is more common than a missing label.
-    fillers = [
-        label
-        for label in sets.categories.intersection(_FILLERS)
-        if np.count_nonzero(sets == label) > np.count_nonzero(sets.isna())
-    ]
-    sets = sets.remove_categories(fillers)
+    nothing = [label for label in sets.categories if label.strip().lower() in _NO_SET]
+    sets = sets.remove_categories(nothing)
+    if zero := list(sets.categories.intersection(_ZERO)):
+        if {*nothing} & {*_MINUS_ONE} or _zero_is_cluster(adata, values, sets, what, argument):
+            return sets
+        sets = sets.remove_categories(zero)
+    elif values.dtype.kind not in "fiu" and list(sets.categories) == ["1"]:
+        return sets
     flags = as_flags(pd.Series(sets))
-    could_be_clusters = values.dtype.kind not in "fiu" and set(sets.categories) <= {"0", "1"}
-    if flags is None or not flags.any() or (could_be_clusters and not fillers):
+    if flags is None or not flags.any():
         return sets
     return pd.Categorical.from_codes(np.where(flags, 0, -1), pd.Index([name], dtype=object))
+
+
+def _zero_is_cluster(
+    adata: AnnData, values: pd.Series, sets: pd.Categorical, what: str, argument: str
+) -> bool:
+    """Tell the cluster 0 from a 0 that stands for no set, by the kinds of label, or refuse."""
+    are_flags, is_text = as_flags(pd.Series(sets)) is not None, values.dtype.kind not in "fiu"
+    are_numbers = pd.to_numeric(sets.categories, errors="coerce").notna().all()
+    if not sets.isna().any():  # Unless this is a whole clustering, 0 fills the other cells.
+        if are_flags or not (is_text and are_numbers):
+            return False
+    elif len(sets.categories) == 1 or (is_text and are_numbers) or _has_cluster_zero(adata, sets):
+        return True
+    elif are_flags:  # A join has left gaps in them.
+        return False
+    raise InputError(
+        f"In {what}, '0' may be a cluster, or may mark the cells of no set. Make those cells "
+        f"missing if it does, and otherwise name the clusters. {_forms(argument)}"
+    )
+
+
+def _has_cluster_zero(adata: AnnData, sets: pd.Categorical) -> bool:
+    """Tell whether a clustering in `obs` calls the same ones of the labelled cells 0."""
+    columns = (series(adata.obs[name]) for name in adata.obs.columns)
+    return any(
+        ((as_labels(column) == "0") == sets.isin(_ZERO))[sets.notna()].all()
+        for column in columns
+        if column.dtype.kind != "f" and not column.hasnans and 2 < column.nunique() < len(column)
+    )
 
 
 def _mapped(
@@ -120,12 +154,30 @@ def _is_from_cells_to_names(adata: AnnData, given: Mapping[Any, Any]) -> bool:
 
 
 def _members(adata: AnnData, cells: Any, what: str, groupby: str | None) -> Bools:
-    """Mark the cells of one set. Names that are no cells' may be those of clusters."""
+    """Mark the cells of one set, which may be given as clusters.
+
+    Numbers are clusters if `groupby` has them, unless they come as an array of positions.
+    """
+    words = _words(cells, adata.n_obs)
+    is_array = isinstance(cells, np.ndarray | pd.Index | pd.Series) and cells.dtype.kind in "iu"
+    are_numbers = bool(words) and not is_array and all(map(str.isdigit, words))
+    if are_numbers and groupby is not None and (clusters := _clusters_in(adata, groupby, words)):
+        return _joined(clusters)
     try:
-        return marked(adata, "obs", cells, what)
+        chosen = marked(adata, "obs", cells, what)
     except MissingKeyError:
-        if not (clusters := _clusters(adata, _words(cells, adata.n_obs), what, groupby)):
+        if not (clusters := _clusters(adata, words, what, groupby)):
             raise
+        return _joined(clusters)
+    if are_numbers and _clusters(adata, words, what, None):
+        raise InputError(
+            f"{what} is {words}, which may be cells or clusters. Pass a boolean for each cell, or "
+            "the cells' positions as a NumPy array."
+        )
+    return chosen
+
+
+def _joined(clusters: dict[str, Bools]) -> Bools:
     return np.asarray(np.any(list(clusters.values()), axis=0))
 
 
