@@ -10,7 +10,7 @@ from scvhodge._inputs.velocity import velocity_layer_name
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.kinetics import Kinetics
-from scvhodge._report import logger
+from scvhodge._report import logger, warn
 from scvhodge._types import Floats, Ints
 
 #: The cells on which layers are compared.
@@ -44,8 +44,19 @@ def find_kinetics(
         averages = [spliced, leader] if has_unspliced else [spliced]
         own = _counts_behind(adata, averages, np.sort(probe))
     logger.info("Motion is read from the layers %s.", ", ".join(map(repr, names + (own or ()))))
+    if not has_unspliced and own is None:
+        _warn_of_velocity(names, are_logs=names[0] in ("X", "raw") and "log1p" in adata.uns)
     counts = None if own is None else (matrix_named(adata, own[0]), matrix_named(adata, own[1]))
     return Kinetics(spliced, leader, has_unspliced, is_counts, names[0] not in _COUNTS, counts)
+
+
+def _warn_of_velocity(names: tuple[str, str], *, are_logs: bool) -> None:
+    found = f"There is no unspliced RNA, so motion is read from {names[1]!r} against {names[0]!r}"
+    advice = "Keep `Ms` and `Mu`, or `spliced` and `unspliced`."
+    if are_logs:
+        warn(f"{found}. Logarithms bend that test, and can contradict a true lineage. {advice}")
+    else:
+        logger.warning("%s, and shares that velocity's errors. %s", found, advice)
 
 
 def _best_pair(adata: AnnData, vkey: str, expression: str) -> tuple[str, str] | None:

@@ -12,6 +12,7 @@ from scvhodge._cycles.search import SEARCHES, Search
 from scvhodge._cycles.stored.reading import is_cyclic
 from scvhodge._cycles.stored.search import CycleGenes, find_all
 from scvhodge._cycles.stored.section import candidates_table, cycles_update
+from scvhodge._cycles.stored.sources import warn_of_sources
 from scvhodge._cycles.waves import Waves
 from scvhodge._inputs.annotations.markers import Markers, checked_markers
 from scvhodge._inputs.annotations.scores import read_score
@@ -113,6 +114,7 @@ def cycles(
 
     table = candidates_table(found, waves, genes.scores)
     notices.report(table, searched_genes=genes.were_searched)
+    warn_of_sources(result, found, waves)
     if n_cycles:
         _check_rankings(result, origin)
     if uncycled_layers(adata, key):
