@@ -3,8 +3,6 @@
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._genes.stored_cycle_ranking import check_cycle_options, cycle_gene_table
-from scvhodge._genes.stored_fate_ranking import check_fate_options, fate_gene_table
 from scvhodge._genes.stored_rankings import gene_table
 from scvhodge._results.result import Result
 
@@ -58,11 +56,4 @@ def ranked_genes(
     >>> list(svh.get.ranked_genes(adata, component="gradient").columns)
     ['names', 'scores', 'size', 'share', 'direction', 'trend']
     """
-    result = Result(adata, key)
-    if cycle is not None:
-        check_cycle_options(component, group, fate)
-        return cycle_gene_table(result, cycle)
-    if fate is None:
-        return gene_table(result, component, group)
-    check_fate_options(component, group)
-    return fate_gene_table(result, fate)
+    return gene_table(Result(adata, key), component, group, fate, cycle)

@@ -17,13 +17,7 @@ from scvhodge._cycles.stored.reading import (
 )
 from scvhodge._errors import InputError
 from scvhodge._genes import trends
-from scvhodge._genes.stored_cycle_ranking import (
-    check_cycle_options,
-    cycle_gene_table,
-    ranked_cycles,
-)
-from scvhodge._genes.stored_fate_ranking import check_fate_options, fate_gene_table
-from scvhodge._genes.stored_rankings import gene_table, ranked_cells
+from scvhodge._genes.stored_rankings import gene_table, ranked_cells, ranked_cycles
 from scvhodge._lineages.stored.endpoints import lineage_time
 from scvhodge._lineages.stored.fates import chosen_fates
 from scvhodge._results.result import Result
@@ -102,18 +96,16 @@ def genes(
     is_default = (component, group, fate, cycle) == ("rotation", None, None, None)
     if is_default and component not in result.record.get("ranked_genes", {}):
         cycle = next(iter(ranked_cycles(result)), None)
+    table = gene_table(result, component, group, fate, cycle)
     if cycle is not None:
-        check_cycle_options(component, group, fate)
-        table, title = cycle_gene_table(result, cycle), f"Cycle {cycle}: top genes"
+        title = f"Cycle {cycle}: top genes"
         cells, places = cycle_places(result, cycle_number(result, cycle))
         axis = _Axis(cells, np.angle(places) / (2 * np.pi) % 1, is_phase=True)
     elif fate is None:
-        table = gene_table(result, component, group)
         axis = _component_axis(result, component, group)
         title = f"{PLAIN_NAMES[component]}: top genes{'' if group is None else f' in {group}'}"
     else:
-        check_fate_options(component, group)
-        table, axis = fate_gene_table(result, fate), _fate_axis(result, fate)
+        axis = _fate_axis(result, fate)
         title = f"{fate}: top genes"
     # The table has warned of repeated names, which do not say which gene was ranked.
     names = table["names"].drop_duplicates(keep=False)[:n_genes].tolist()

@@ -6,12 +6,21 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._cycles.stored.reading import is_cyclic, known_cycles, main_cycle
+from scvhodge._cycles.stored.reading import (
+    cycle_number,
+    cycle_places,
+    is_cyclic,
+    known_cycles,
+    main_cycle,
+)
 from scvhodge._cycles.stored.search import CycleGenes
+from scvhodge._cycles.stored.section import wave_table
+from scvhodge._genes.fate_ranking import fate_genes, within_lineage
 from scvhodge._genes.ranking import gene_change
-from scvhodge._genes.stored_cycle_ranking import check_cycle_options, with_cycle_ranking
-from scvhodge._genes.stored_fate_ranking import check_fate_options, with_fate_ranking
+from scvhodge._genes.stored_rankings import ranking_place
 from scvhodge._inputs.annotations.labels import labels
+from scvhodge._lineages.stored.endpoints import lineage_time
+from scvhodge._lineages.stored.fates import fate_number, stored_fates
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update, to_table
 from scvhodge._types import Bools, Floats
@@ -81,39 +90,52 @@ def rank_genes(
     {'fate'}
     """
     result = Result(adata, key)
+    section, entry = ranking_place(result, component, groupby, fate, cycle)
+    result.require_expression()
     if cycle is not None:
-        check_cycle_options(component, groupby, fate)
-        return Update(key, {"cycles": with_cycle_ranking(result, cycle)}).apply(adata, copy=copy)
-    if fate is not None:
-        check_fate_options(component, groupby)
-        return Update(key, {"fates": with_fate_ranking(result, fate)}).apply(adata, copy=copy)
-    cyclic, expression, inside = is_cyclic(component), result.require_expression(), result.inside
+        cells, places = cycle_places(result, cycle_number(result, cycle))
+        ranking = to_table(wave_table(result, CycleGenes(result).waves(cells, np.angle(places))))
+    elif fate is not None:
+        ranking = _for_fate(result, fate)
+    else:
+        ranking = _for_component(result, component, groupby)
+    rankings = {**result.record.get(section, {}), entry: ranking}
+    return Update(key, {section: rankings}).apply(adata, copy=copy)
+
+
+def _best_first(result: Result, **columns: Any) -> dict[str, Any]:
+    table = pd.DataFrame({"names": np.asarray(result.adata.var_names), **columns})
+    return to_table(table.sort_values("scores", ascending=False, kind="stable"))
+
+
+def _for_fate(result: Result, fate: str) -> dict[str, Any]:
+    fates = stored_fates(result).to_numpy(dtype=float)
+    probability = within_lineage(fates, fate_number(result, fate))
+    scores, change = fate_genes(result.expression, probability, lineage_time(result))
+    return _best_first(result, scores=scores, change=change, direction=np.sign(change).astype(int))
+
+
+def _for_component(result: Result, component: str, groupby: str | None) -> dict[str, Any]:
+    cyclic, inside = is_cyclic(component), result.inside
     groups = {"overall": inside}
     ranking: dict[str, Any] = {"groups": np.zeros(0, dtype=object)}
     if groupby is not None:
-        labelled = labels(adata, groupby, "groupby")
+        labelled = labels(result.adata, groupby, "groupby")
         present = labelled[inside].remove_unused_categories().categories
         groups |= {f"group_{i}": inside & (labelled == name) for i, name in enumerate(present)}
         ranking = {"groupby": groupby, "groups": np.array(list(present), dtype=object)}
 
     masks = list(groups.values())
-    change = gene_change(expression, result.flow, result.points, inside, component, masks)
+    change = gene_change(result.expression, result.flow, result.points, inside, component, masks)
     peaks = _peak_phases(result, masks) if cyclic else []
     for i, name in enumerate(groups):
-        columns = {
-            "names": np.asarray(adata.var_names),
-            "scores": change.score(cyclic=cyclic)[i],
-            "size": change.size[i],
-            "share": change.share[i],
-        }
+        columns = {"size": change.size[i], "share": change.share[i]}
         if cyclic:
             columns["peak_phase"] = peaks[i]
         else:
             columns |= {"direction": np.sign(change.trend[i]).astype(int), "trend": change.trend[i]}
-        table = pd.DataFrame(columns).sort_values("scores", ascending=False, kind="stable")
-        ranking[name] = to_table(table)
-    rankings = {**result.record.get("ranked_genes", {}), component: ranking}
-    return Update(key, {"ranked_genes": rankings}).apply(adata, copy=copy)
+        ranking[name] = _best_first(result, scores=change.score(cyclic=cyclic)[i], **columns)
+    return ranking
 
 
 def _peak_phases(result: Result, groups: list[Bools]) -> list[Floats]:
