@@ -1,6 +1,7 @@
 """Reading the input and fitting the flow in expression space."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,21 @@ from scvhodge._decomposition.spaces import Request, Solved
 from scvhodge._flow.fit import fit_states
 from scvhodge._flow.metric import HALVING_OVERLAP
 from scvhodge._flow.settings import Settings
-from scvhodge._flow.states import SAMPLE, Reading, read_states
+from scvhodge._flow.states import SAMPLE, Layers, read_states
+from scvhodge._flow.surface import States
 from scvhodge._flow.transforms import Transform
-from scvhodge._genes.jacobian import Jacobian
-from scvhodge._genes.rates import rate_layers
+from scvhodge._genes.jacobian import Jacobian, gene_layers
+from scvhodge._inputs import changes
 from scvhodge._inputs.embedded.embedding import find_coordinates
+from scvhodge._inputs.expression import expression_name
 from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.usable import at_rest, in_range, moving_cells, placed_cells
-from scvhodge._inputs.velocity import Velocity, find_velocity
+from scvhodge._inputs.velocity import find_velocity, velocity_layer_name
+from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._report import warn
-from scvhodge._results.record import cells_source, expression_source
 from scvhodge._schema import keys
-from scvhodge._types import Bools, Floats
+from scvhodge._types import REMAINDERS, Bools, Floats, Ints
 
 #: Folds are reported once this share of the cells lies where they halve the weight.
 _FOLDED_SHARE = 0.1
@@ -40,22 +43,24 @@ def in_expression(
     candidates = Cells(coordinates.points, placed)
     sample = candidates.sample(SAMPLE)
     n_dims = len(coordinates.dims)
-    velocity = find_velocity(
-        adata, request.vkey, request.expression, mask_var, transform, sample, n_dims
+    layers, is_zero = find_velocity(
+        adata, request.vkey, request.xkey, request.expression, mask_var, transform, sample, n_dims
     )
-    matrices = replace(velocity.layers, effects=request.batch_effects(candidates))
-    reading = read_states(matrices, velocity.use_roots, sample)
-    usable, unfitted = _complete_cells(velocity, reading, placed)
+    source = {
+        "velocity_layer": velocity_layer_name(adata, request.vkey),
+        "expression_layer": expression_name(adata, request.xkey),
+    }
+    layers = replace(layers, effects=request.batch_effects(candidates))
+    states, n_missing = read_states(layers, sample)
+    where = f"layers[{source['velocity_layer']!r}]"
+    usable, unfitted = _complete_cells(states, n_missing, len(layers.genes), placed, where)
 
-    fit, surface, overlap = fit_states(coordinates.only(usable), reading.states, settings)
+    fit, surface, overlap = fit_states(coordinates.only(usable), states, settings)
     flow, inside = fit.flow, fit.inside
     assert flow.geometry is not None
     cells = Cells(coordinates.points, inside)
-    captured = captured_share(surface, reading.states, cells.sample(SAMPLE))
+    captured = captured_share(surface, states, cells.sample(SAMPLE))
     _warn_of_picture(overlap[inside], captured, n_dims, has_batches=request.batches is not None)
-
-    def layers(jacobian: Jacobian, fields: dict[str, Floats], names: list[str]) -> list[Matrix]:
-        return rate_layers(matrices, velocity.use_roots, velocity.is_zero, jacobian, fields, names)
 
     arrows = np.where(inside[:, None], surface.arrows, np.nan)
     return Solved(
@@ -63,28 +68,49 @@ def in_expression(
         usable,
         int(unfitted.sum()),
         fit,
-        cells_source(coordinates, cells, request.batches) | expression_source(velocity, cells),
-        layers,
-        params={"transform": "sqrt" if velocity.use_roots else "none"},
+        cells,
+        source | changes.describe_layers(layers, cells),
+        partial(_rate_layers, layers, is_zero),
+        params={"transform": "sqrt" if layers.use_roots else "none"},
         uns={"captured": captured},
         obs={
             "distortion": fit.sampler @ flow.geometry.distortion(flow.support),
             "overlap": overlap,
         },
-        var={"genes": velocity.gene_mask()},
+        var={"genes": np.isin(np.arange(adata.n_vars), layers.genes)},
         obsm={keys.on_basis("velocity", coordinates.basis): arrows},
     )
 
 
-def _complete_cells(velocity: Velocity, reading: Reading, placed: Bools) -> tuple[Bools, Bools]:
+def _rate_layers(
+    layers: Layers, is_zero: Bools, jacobian: Jacobian, fields: dict[str, Floats], names: list[str]
+) -> list[Matrix]:
+    """Return each named field for all genes, or for a remainder, the velocity less its field.
+
+    A gene whose velocity `is_zero` throughout was never fitted, so nothing is taken from it.
+    """
+    vectors = [fields[REMAINDERS.get(name, name)] for name in names]
+    rates = gene_layers(layers.expression, layers.effects, layers.use_roots, jacobian, vectors)
+    for number in np.flatnonzero(np.isin(names, list(REMAINDERS))):
+        rates[number] = blocks.revise(rates[number], _remainder, layers.velocity)
+        if is_zero.any():
+            rates[number] *= ~is_zero
+    return rates
+
+
+def _remainder(rates: Floats, velocity: Matrix) -> Floats:
+    return np.asarray(blocks.real_block(velocity) - rates, dtype=np.float32)
+
+
+def _complete_cells(
+    states: States, n_missing: Ints, n_genes: int, placed: Bools, where: str
+) -> tuple[Bools, Bools]:
     """Mark the cells that have most genes and a finite state, and those with no fitted velocity."""
-    n_genes, states = len(velocity.layers.genes), reading.states
-    usable = placed & (2 * reading.n_missing < n_genes)
+    usable = placed & (2 * n_missing < n_genes)
     usable &= in_range(states.positions)
     unfitted = usable & at_rest(states.velocities)
-    where = f"layers[{velocity.velocity_name!r}]"
     usable = moving_cells(states.velocities, where, usable & ~unfitted)
-    if n_gaps := np.count_nonzero(reading.n_missing[usable]):
+    if n_gaps := np.count_nonzero(n_missing[usable]):
         warn(
             f"{n_gaps} cells have a NaN or infinite velocity or expression in some of the "
             f"{n_genes} genes. Such a velocity counts as zero, and such an expression as the "

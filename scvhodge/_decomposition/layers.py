@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
 import numpy as np
+from anndata import AnnData
 
 from scvhodge._checks import check_choice
-from scvhodge._errors import InputError, MissingKeyError
+from scvhodge._errors import InputError
+from scvhodge._inputs.expression import no_expression
 from scvhodge._matrices.averages import Matrix
 from scvhodge._results.budget import affordable
 from scvhodge._types import COMPONENTS, FIELDS, REMAINDERS, Space
@@ -15,12 +17,9 @@ LayerChoice: TypeAlias = Literal["auto"] | bool | Sequence[str]
 
 
 def choose_layers(
-    layers: LayerChoice, expression: Matrix | None, space: Space, advice: str, set_aside: int
+    adata: AnnData, layers: LayerChoice, expression: Matrix | None, space: Space, set_aside: int
 ) -> list[str]:
-    """Return the names of the fields that get a layer.
-
-    `advice` says where else genes are, and `set_aside` is the memory that a copy will take.
-    """
+    """Return the names of the fields that get a layer. A copy will take `set_aside` bytes."""
     automatic = isinstance(layers, str) and layers == "auto"
     if automatic or isinstance(layers, bool | np.bool_):
         names = list(COMPONENTS) if layers else []
@@ -36,9 +35,6 @@ def choose_layers(
         names = list(dict.fromkeys(names))
     if expression is None:
         if names and not automatic:
-            raise MissingKeyError(
-                "Layers need expression, and there is none in `Ms`, `M_s`, `spliced` or `X`. "
-                f"Name a layer with `xkey`, or pass `layers=False`.{advice}"
-            )
+            raise no_expression(adata, "Layers need", "Name it as `xkey`, or pass `layers=False`.")
         return []
     return affordable(names, expression, automatic=automatic, set_aside=set_aside)

@@ -1,24 +1,25 @@
 """What the user is told of a decomposition's limits."""
 
-import numpy as np
 import pandas as pd
 
-from scvhodge._decomposition.status import Status
 from scvhodge._flow.flow import Flow
 from scvhodge._lineages.order.ordering import Ordering, cycling_pieces
 from scvhodge._report import logger, warn
 from scvhodge._schema import keys
-from scvhodge._types import Floats, Ints
+from scvhodge._types import Floats
+
+#: What can become of a cell, in the stored order.
+STATUSES = ("inside", "outside", "invalid", "masked")
 
 
 def report_cells(
-    flow: Flow, points: Floats, status: Ints, n_unfitted: int, coverage: float, key: str
+    flow: Flow, points: Floats, status: pd.Categorical, n_unfitted: int, coverage: float, key: str
 ) -> None:
     """Warn of cells that could not be used. The fringe that `coverage` spares is only logged."""
-    inside, outside, invalid, _ = np.bincount(status, minlength=len(Status)).tolist()
+    inside, outside, invalid, _ = status.value_counts().tolist()
     fringe = 0
     if outside and inside >= coverage * (inside + outside):
-        fringe = int(flow.is_near(points[status == Status.OUTSIDE]).sum())
+        fringe = int(flow.is_near(points[status == "outside"]).sum())
     reasons = {
         "with NaN or infinite coordinates or velocity": invalid - n_unfitted,
         "with a velocity of zero in every gene, as if it was never fitted": n_unfitted,

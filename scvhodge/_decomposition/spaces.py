@@ -8,7 +8,6 @@ from scvhodge._flow.fit import Fit
 from scvhodge._genes.jacobian import Jacobian
 from scvhodge._inputs.annotations.batches import find_overlay
 from scvhodge._inputs.embedded.embedding import Coordinates
-from scvhodge._inputs.expression import Expression
 from scvhodge._inputs.fingerprint import Cells
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.batch_effects import BatchEffects
@@ -24,7 +23,8 @@ class Request:
     basis: str | None
     vkey: str
     dims: Sequence[int] | None
-    expression: Expression | None
+    xkey: str | None
+    expression: Matrix | None
     selected: Bools
     batches: Ints | None
 
@@ -39,7 +39,7 @@ class Request:
                 "so their effects cannot be told from their cells' states, and stay in. Use an "
                 "integrated embedding as `basis`, or leave out `batch_key`."
             )
-        return overlay.effects(self.expression.matrix)
+        return overlay.effects(self.expression)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,8 @@ class Solved:
     #: The number of cells that are not usable because their velocity was never fitted.
     n_unfitted: int
     fit: Fit
+    #: The cells inside the domain, and the names and fingerprints of what was read of them.
+    cells: Cells
     source: dict[str, Any]
     #: Makes the named layers from the fields at the cells.
     layers: Callable[[Jacobian, dict[str, Floats], list[str]], list[Matrix]]

@@ -34,6 +34,8 @@ class Layers:
     expression: Matrix
     velocity: Matrix
     genes: Ints
+    #: Whether lengths are those of the square roots.
+    use_roots: bool
     effects: BatchEffects | None = None
 
     def corrected(self) -> tuple[Matrix, Matrix]:
@@ -43,47 +45,31 @@ class Layers:
         return self.effects.removed(self.expression), self.effects.removed_from_rates(self.velocity)
 
 
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """What one pass over the layers gives."""
+def read_states(layers: Layers, sample: Ints) -> tuple[States, Ints]:
+    """Return the states, and for each cell how many genes lack a finite expression or velocity.
 
-    states: States
-    #: For each cell, how many of the genes lack a finite expression or velocity.
-    n_missing: Ints
-
-
-@dataclass(frozen=True, eq=False)
-class _Frame:
-    genes: Ints
-    use_roots: bool
-    centre: Floats
-    axes: Floats
-
-
-def read_states(layers: Layers, use_roots: bool, sample: Ints) -> Reading:
-    """Find the axes from the `sample`, whose order must not depend on that of the cells."""
+    The axes are found from the `sample`, whose order must not depend on that of the cells.
+    """
     matrices = layers.corrected()
-    frame = _find_frame(matrices[0], layers.genes, use_roots, sample)
-    n, width = layers.velocity.shape[0], frame.axes.shape[1]
-    positions, velocities = np.empty((2, n, width), dtype=np.float32)
+    values = blocks.read_cells(matrices[0], np.sort(sample), layers.genes)
+    if layers.use_roots:
+        roots(values, out=values)
+    known = np.isfinite(values)
+    values[~known] = 0
+    middle = safe_divide(values.sum(axis=0, dtype=float), known.sum(axis=0)).astype(values.dtype)
+    np.subtract(values, middle, out=values, where=known)
+    start = np.random.default_rng(0).normal(size=(len(sample), _AXES + _SPARE_AXES))
+    axes = _principal_axes(values, start[np.argsort(sample)])
+    del values
+
+    n = layers.velocity.shape[0]
+    positions, velocities = np.empty((2, n, axes.shape[1]), dtype=np.float32)
     n_missing = np.empty(n, dtype=np.int32)
-    for cells, block in blocks.map_cells(partial(_project, frame), matrices):
+    project = partial(_project, layers.genes, layers.use_roots, middle, axes)
+    for cells, block in blocks.map_cells(project, matrices):
         with np.errstate(over="ignore"):  # What overflows is infinite, and so left out later.
             positions[cells], velocities[cells], n_missing[cells] = block
-    return Reading(States(positions, velocities), n_missing)
-
-
-def _find_frame(expression: Matrix, genes: Ints, use_roots: bool, sample: Ints) -> _Frame:
-    states = blocks.read_cells(expression, np.sort(sample), genes)
-    if use_roots:
-        roots(states, out=states)
-    known = np.isfinite(states)
-    states[~known] = 0
-    centre = safe_divide(states.sum(axis=0, dtype=float), known.sum(axis=0)).astype(states.dtype)
-    np.subtract(states, centre, out=states, where=known)
-    start = np.random.default_rng(0).normal(size=(len(sample), _AXES + _SPARE_AXES))
-    axes = _principal_axes(states, start[np.argsort(sample)])
-    return _Frame(genes, use_roots, centre, axes)
+    return States(positions, velocities), n_missing
 
 
 def _principal_axes(centred: Floats, start: Floats) -> Floats:
@@ -98,19 +84,21 @@ def _principal_axes(centred: Floats, start: Floats) -> Floats:
     return np.asarray(axes @ np.linalg.svd(triangle)[2][:_AXES].T)
 
 
-def _project(frame: _Frame, expression: Matrix, velocity: Matrix) -> tuple[Floats, Floats, Ints]:
+def _project(
+    genes: Ints, use_roots: bool, middle: Floats, axes: Floats, expression: Matrix, velocity: Matrix
+) -> tuple[Floats, Floats, Ints]:
     """Return a block's positions and velocities, and the number of its missing genes."""
-    states, rates = (blocks.real_block(block, frame.genes) for block in (expression, velocity))
+    states, rates = (blocks.real_block(block, genes) for block in (expression, velocity))
     with np.errstate(invalid="ignore", over="ignore"):
-        if frame.use_roots:
+        if use_roots:
             states = roots(states)
             rates = rates / (2 * states)
-        states = states - frame.centre
-        positions, velocities = states @ frame.axes, rates @ frame.axes
+        states = states - middle
+        positions, velocities = states @ axes, rates @ axes
         n_missing = np.zeros(len(states), dtype=np.int32)
         if not np.isfinite(positions + velocities).all():
             has_state, has_rate = np.isfinite(states), np.isfinite(rates)
             n_missing = np.count_nonzero(~(has_state & has_rate), axis=1)
-            positions = np.where(has_state, states, 0) @ frame.axes
-            velocities = np.where(has_rate, rates, 0) @ frame.axes
+            positions = np.where(has_state, states, 0) @ axes
+            velocities = np.where(has_rate, rates, 0) @ axes
     return positions, velocities, n_missing

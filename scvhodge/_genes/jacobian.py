@@ -10,8 +10,10 @@ import numpy as np
 from scvhodge._flow import surface
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.lattice import Lattice
-from scvhodge._matrices import gene_averages
+from scvhodge._flow.transforms import roots, shifted_roots
+from scvhodge._matrices import blocks, gene_averages
 from scvhodge._matrices.averages import Averages, Matrix
+from scvhodge._matrices.batch_effects import BatchEffects
 from scvhodge._types import Bools, Floats, Sparse
 
 
@@ -26,14 +28,27 @@ class Jacobian(Lattice):
 
 def gene_layers(
     expression: Matrix,
+    effects: BatchEffects | None,
+    use_roots: bool,
     jacobian: Jacobian,
     fields: list[Floats],
-    scale: gene_averages.Scale | None = None,
 ) -> list[Matrix]:
-    """Return each field, given as vectors at the cells, in gene space."""
+    """Return each field, given as vectors at the cells, as rates in each batch's own unit."""
+    if effects is not None:
+        expression = effects.removed(expression)
     spread = [jacobian.along(vectors).astype(np.float32) for vectors in fields]
-    slopes = partial(_slopes, jacobian.slopes)
-    return gene_averages.per_cell(expression, jacobian.binning, slopes, spread, scale)
+    slopes, scale = partial(_slopes, jacobian.slopes), shifted_roots if use_roots else None
+    layers = gene_averages.per_cell(expression, jacobian.binning, slopes, spread, scale)
+    if use_roots:
+        layers = [blocks.revise(layer, _in_counts, expression) for layer in layers]
+    return layers if effects is None else [effects.restored_to_rates(layer) for layer in layers]
+
+
+def _in_counts(rates: Floats, expression: Matrix) -> Floats:
+    """Undo the roots by the chain rule. Where expression is unknown, the rate is zero."""
+    factors = 2 * roots(blocks.real_block(expression))
+    factors[~np.isfinite(factors)] = 0
+    return np.asarray(rates * factors, dtype=np.float32)
 
 
 def _slopes(slopes: Sparse, averages: Averages) -> Floats:

@@ -1,6 +1,5 @@
 """Finding expression: in a layer, in `X` or in `raw`."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,21 +13,6 @@ from scvhodge._types import Ints
 _EXPRESSION = ("Ms", "M_s", "spliced", "M_t", "X", "raw")
 
 
-@dataclass(frozen=True, eq=False)
-class Expression:
-    """A matrix of expression, its name, and whether that was taken for want of an `xkey`."""
-
-    matrix: Matrix
-    name: str
-    is_default: bool
-
-
-def read_expression(adata: AnnData, xkey: str | None) -> Expression | None:
-    """Return the expression with its name, or None if there is none and none was named."""
-    name = expression_name(adata, xkey)
-    return None if name is None else Expression(matrix_named(adata, name), name, xkey is None)
-
-
 def find_expression(adata: AnnData, xkey: str | None) -> Matrix | None:
     """Return the expression, or None if there is none and none was named."""
     name = expression_name(adata, xkey)
@@ -38,11 +22,20 @@ def find_expression(adata: AnnData, xkey: str | None) -> Matrix | None:
 def require_expression(adata: AnnData, xkey: str | None) -> Matrix:
     """Return the expression, or say how to provide it."""
     if (expression := find_expression(adata, xkey)) is None:
-        raise MissingKeyError(
-            "Genes need expression, and there is none in `Ms`, `M_s`, `spliced` or `X`. "
-            "Add it, or run `scvhodge.tl.decompose` again with `xkey`." + raw_advice(adata)
-        )
+        raise no_expression(adata, "Genes need", "Add it, or decompose again with `xkey`.")
     return expression
+
+
+def no_expression(adata: AnnData, who_needs: str, remedy: str) -> MissingKeyError:
+    """Word the lack of expression, with advice on `.raw` if there is one."""
+    if adata.raw is not None:
+        remedy += (
+            " The genes in `.raw` cannot be matched to `var_names`: continue with "
+            "`adata.raw.to_adata()`, which keeps the embedding and its velocity."
+        )
+    return MissingKeyError(
+        f"{who_needs} expression, and there is none in `Ms`, `M_s`, `spliced` or `X`. {remedy}"
+    )
 
 
 def expression_name(adata: AnnData, xkey: str | None) -> str | None:
@@ -79,16 +72,6 @@ def matrix_named(adata: AnnData, name: str) -> Matrix:
     if np.dtype(matrix.dtype).kind not in "fiub":
         raise InputError(f"The matrix {name!r} has dtype {matrix.dtype}. Convert it to numbers.")
     return sparse.csr_array(matrix) if sparse.issparse(matrix) else matrix
-
-
-def raw_advice(adata: AnnData) -> str:
-    """Return a sentence on how to use `.raw`, or "" if there is none."""
-    if adata.raw is None:
-        return ""
-    return (
-        " The genes in `.raw` cannot be matched to `var_names`: continue with "
-        "`adata.raw.to_adata()`, which keeps the embedding and its velocity."
-    )
 
 
 def _raw_columns(adata: AnnData) -> slice | Ints | None:

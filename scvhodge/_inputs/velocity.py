@@ -1,6 +1,5 @@
 """Finding the velocity layer, its expression and its genes, for expression space."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,27 +11,11 @@ from scvhodge._flow.transforms import Transform, takes_roots
 from scvhodge._inputs import dynamo
 from scvhodge._inputs.alternatives import other_velocities
 from scvhodge._inputs.annotations.subsets import read_mask
-from scvhodge._inputs.expression import Expression, matrix_named, raw_advice
+from scvhodge._inputs.expression import expression_name, matrix_named, no_expression
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._report import logger, warn
 from scvhodge._types import Bools, Floats, Ints
-
-
-@dataclass(frozen=True, eq=False)
-class Velocity:
-    """The layers that a decomposition in expression space reads, and their names."""
-
-    layers: Layers
-    velocity_name: str
-    expression_name: str
-    use_roots: bool
-    #: Marks the genes whose velocity is zero throughout, among all.
-    is_zero: Bools
-
-    def gene_mask(self) -> Bools:
-        """Mark the genes that count, among all."""
-        return np.isin(np.arange(self.layers.velocity.shape[1]), self.layers.genes)
 
 
 def velocity_layer_name(adata: AnnData, vkey: str) -> str | None:
@@ -56,13 +39,17 @@ def gene_column(adata: AnnData, layer: str) -> str | None:
 def find_velocity(
     adata: AnnData,
     vkey: str,
-    expression: Expression | None,
+    xkey: str | None,
+    expression: Matrix | None,
     mask_var: Any,
     transform: Transform,
     sample: Ints,
     n_least: int,
-) -> Velocity:
-    """Find the layers and at least `n_least` genes, judging genes and scale from a `sample`."""
+) -> tuple[Layers, Bools]:
+    """Find the layers and at least `n_least` genes, judging genes and scale from a `sample`.
+
+    Also mark the genes whose velocity is zero throughout.
+    """
     name = velocity_layer_name(adata, vkey)
     if name is None:
         present = ", ".join(repr(key) for key in adata.layers if key is not None) or "nothing"
@@ -72,19 +59,18 @@ def find_velocity(
             + other_velocities(adata, vkey)
         )
     if expression is None:
-        raise MissingKeyError(
-            "Expression space needs expression, and there is none in `Ms`, `M_s`, `spliced` or "
-            "`X`. Run `scvelo.pp.moments` first, or name a layer with `xkey`." + raw_advice(adata)
-        )
-    if expression.is_default and expression.name in ("X", "raw") and "log1p" in adata.uns:
+        remedy = "Run `scvelo.pp.moments` first, or name a layer with `xkey`."
+        raise no_expression(adata, "Expression space needs", remedy)
+    x_name = expression_name(adata, xkey)
+    if xkey is None and x_name in ("X", "raw") and "log1p" in adata.uns:
         warn(
-            f"The only expression is `{expression.name}`, which holds logarithms, while a "
+            f"The only expression is `{x_name}`, which holds logarithms, while a "
             "velocity is usually a rate of counts. Lengths and layers are then wrong. Run "
-            f"`scvelo.pp.moments` first, or pass `xkey={expression.name!r}` if the velocity is on "
+            f"`scvelo.pp.moments` first, or pass `xkey={x_name!r}` if the velocity is on "
             "that scale."
         )
     velocity, cells = matrix_named(adata, name), np.sort(sample)
-    rates, values = (blocks.read_cells(m, cells) for m in (velocity, expression.matrix))
+    rates, values = (blocks.read_cells(m, cells) for m in (velocity, expression))
     column = gene_column(adata, name) if mask_var is None else mask_var
     wanted = read_mask(adata, "var", column)
     # dynamo leaves zeros for the genes that it has not fitted, where scVelo leaves NaN.
@@ -98,10 +84,9 @@ def find_velocity(
             f"and at least {n_least} are needed. Run `scvelo.tl.velocity` again, "
             "or pick more genes with `mask_var`."
         )
-    logger.info("Using %d genes of `layers[%r]`, against %r.", len(genes), name, expression.name)
+    logger.info("Using %d genes of `layers[%r]`, against %r.", len(genes), name, x_name)
     use_roots = takes_roots(transform, blocks.real_block(values, genes))
-    layers = Layers(expression.matrix, velocity, genes)
-    return Velocity(layers, name, expression.name, use_roots, is_zero)
+    return Layers(expression, velocity, genes, use_roots), is_zero
 
 
 def _mostly_finite(values: Floats) -> Bools:

@@ -5,17 +5,13 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from anndata import AnnData
 
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.geometry import Geometry, kept_vertices
 from scvhodge._flow.settings import Settings
-from scvhodge._inputs import changes
-from scvhodge._inputs.embedded.embedding import Coordinates, Embedding
-from scvhodge._inputs.fingerprint import Cells
-from scvhodge._inputs.velocity import Velocity
+from scvhodge._inputs.embedded.embedding import Coordinates
 from scvhodge._schema.formats import FORMAT
-from scvhodge._types import COMPONENTS, Ints
+from scvhodge._types import COMPONENTS
 from scvhodge.dec import Grid
 
 
@@ -45,37 +41,6 @@ def new_record(
         "source": source,
         "grid": _stored_grid(flow),
     }
-
-
-def embedding_source(adata: AnnData, embedding: Embedding, cells: Cells) -> dict[str, Any]:
-    """Name and summarize the velocity of a decomposition in the embedding's space."""
-    origin = embedding.origin
-    source: dict[str, Any] = {
-        "vectors_key": embedding.vectors_key,
-        "vectors_sketch": cells.fingerprint(embedding.vectors),
-    }
-    if origin.marks is not None:
-        source["marks"] = origin.marks
-    if origin.graph is not None:
-        source |= changes.describe_graph(adata, origin.graph, cells)
-    return source
-
-
-def expression_source(velocity: Velocity, cells: Cells) -> dict[str, Any]:
-    """Name and summarize the layers of a decomposition in expression space."""
-    return {
-        "velocity_layer": velocity.velocity_name,
-        "expression_layer": velocity.expression_name,
-        **changes.describe_layers(velocity.layers, cells),
-    }
-
-
-def cells_source(coordinates: Coordinates, cells: Cells, batches: Ints | None) -> dict[str, Any]:
-    """Name and summarize the embedding, and the batches if there are any."""
-    source = {"points_key": coordinates.points_key, "points_checksum": cells.checksum()}
-    if batches is None:
-        return source
-    return {**source, "batches_sketch": changes.describe_batches(batches, cells)}
 
 
 def _stored_grid(flow: Flow) -> dict[str, Any]:

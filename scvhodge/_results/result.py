@@ -216,7 +216,8 @@ class Result:
         if marked is None or marked.sum() != np.asarray(source.get("n_genes")):
             raise self._stale("Genes were removed")
         expression, velocity = (matrix_named(self.adata, name) for name in names)
-        return Layers(expression, velocity, np.flatnonzero(marked))
+        use_roots = bool(self.params["transform"] == "sqrt")
+        return Layers(expression, velocity, np.flatnonzero(marked), use_roots)
 
     def states(self, sizes: Floats | None = None) -> States:
         """Read the states and velocities of all cells again, for a result in expression space.
@@ -226,10 +227,11 @@ class Result:
         layers = self.layers()
         if sizes is not None:
             depth = BatchEffects(np.arange(len(sizes)), sizes[:, None], are_factors=True)
-            layers = Layers(*replace(layers, effects=depth).corrected(), layers.genes)
+            layers = Layers(
+                *replace(layers, effects=depth).corrected(), layers.genes, layers.use_roots
+            )
         layers = replace(layers, effects=self.batch_effects(layers.expression))
-        sample = self._placed.sample(SAMPLE)
-        return read_states(layers, self.params["transform"] == "sqrt", sample).states
+        return read_states(layers, self._placed.sample(SAMPLE))[0]
 
     @cached_property
     def _placed(self) -> Cells:

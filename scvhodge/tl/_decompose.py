@@ -15,7 +15,6 @@ from scvhodge._decomposition.embedding_space import in_embedding
 from scvhodge._decomposition.expression_space import in_expression
 from scvhodge._decomposition.layers import LayerChoice, choose_layers
 from scvhodge._decomposition.spaces import Request
-from scvhodge._decomposition.status import cell_status, status_column
 from scvhodge._errors import InputError
 from scvhodge._flow.fit import Fit, read_fields
 from scvhodge._flow.settings import Settings
@@ -24,8 +23,9 @@ from scvhodge._genes.jacobian import Jacobian
 from scvhodge._inputs.adata import check_adata
 from scvhodge._inputs.annotations.batches import batch_codes
 from scvhodge._inputs.annotations.subsets import read_mask
+from scvhodge._inputs.changes import describe_batches
 from scvhodge._inputs.embedded.embedding import check_names
-from scvhodge._inputs.expression import raw_advice, read_expression
+from scvhodge._inputs.expression import find_expression
 from scvhodge._inputs.neighbours import graph_name, neighbour_graph
 from scvhodge._inputs.velocity import paired_expression
 from scvhodge._lineages.order.ordering import Ordering, order_cells
@@ -169,11 +169,10 @@ def decompose(
     _check_space(space, mask_var, transform)
     check_names(basis, vkey)
     xkey = paired_expression(adata, vkey) if xkey is None else xkey
-    expression, copied = read_expression(adata, xkey), check_copy(adata) if copy else 0
-    matrix = None if expression is None else expression.matrix
-    layer_names = choose_layers(layers, matrix, space, raw_advice(adata), copied)
+    expression, copied = find_expression(adata, xkey), check_copy(adata) if copy else 0
+    layer_names = choose_layers(adata, layers, expression, space, copied)
     selected, batches = read_mask(adata, "obs", mask_obs), batch_codes(adata, batch_key)
-    request = Request(basis, vkey, dims, expression, selected, batches)
+    request = Request(basis, vkey, dims, xkey, expression, selected, batches)
     if neighbors_key is not None:
         graph_name(adata, neighbors_key)  # A wrong name is refused even if no graph is needed yet.
 
@@ -193,7 +192,9 @@ def decompose(
     if layer_names:
         in_gene_space = solved.layers(Jacobian(flow, points, inside), fields, layer_names)
 
-    status = cell_status(request.selected, solved.usable, inside)
+    # A cell has the status of the last stage that it reached.
+    stage = np.select([inside, solved.usable, selected], list(np.arange(3, dtype=np.int8)), 3)
+    status = pd.Categorical.from_codes(stage, pd.Index(notices.STATUSES, dtype=object))
     pieces = _piece_table(ordering, inside)
     notices.report_cells(flow, points, status, solved.n_unfitted, coverage, key_added)
     notices.warn_of_ordering(flow, pieces)
@@ -205,8 +206,11 @@ def decompose(
         )
     options = {"space": space, "vkey": vkey, "xkey": xkey, **solved.params}
     options |= {"batch_key": batch_key, "neighbors_key": neighbors_key}
-    record = new_record(flow, coordinates, settings, options, solved.source)
-    columns = {"in_domain": inside, "status": status_column(status)}
+    source = {"points_key": coordinates.points_key, "points_checksum": solved.cells.checksum()}
+    if batches is not None:
+        solved.source["batches_sketch"] = describe_batches(batches, solved.cells)
+    record = new_record(flow, coordinates, settings, options, source | solved.source)
+    columns = {"in_domain": inside, "status": status}
     arrows = {keys.on_basis(name, coordinates.basis): fields[name] for name in FIELDS}
     acyclic_genes = {"acyclic_genes": solved.var["genes"]} if "acyclic" in layer_names else {}
     return Update(

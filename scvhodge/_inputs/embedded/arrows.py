@@ -31,6 +31,8 @@ _ALIKE = 0.98
 class Arrows:
     """An embedded velocity, and what is known of its origin."""
 
+    #: Their entry of `obsm`, and all its columns.
+    key: str
     values: Any
     #: The graph that they are the projection of, if they are known to be.
     graph: Graph | None = None
@@ -64,7 +66,7 @@ class ArrowFinder:
                     self._check_layer(graph)
                 elif self._layer_is_newer() or self._layer_has_changed(note, points):
                     self._warn_of_layer()
-                return Arrows(arrows, graph)
+                return Arrows(self.vectors_key, arrows, graph)
             if match is not Match.OTHER_ARROWS:
                 return self._project(graph)
         return self._given(graph)
@@ -86,7 +88,7 @@ class ArrowFinder:
         entries = projection.projection_entries(
             self.adata, graph, self.basis, self.vectors_key, points, arrows
         )
-        return Arrows(arrows, graph, entries=entries)
+        return Arrows(self.vectors_key, arrows, graph, entries=entries)
 
     def _given(self, graph: Graph | None) -> Arrows:
         """Check arrows that another tool made, against the graph and against earlier runs."""
@@ -99,7 +101,7 @@ class ArrowFinder:
             agreement = graph.arrow_agreement(points, arrows) if fits else np.empty(0)
             if agreement.size and np.mean(agreement > _EXACT) > 0.99:
                 self._check_layer(graph)
-                return Arrows(values, graph, self._marks()[0])
+                return Arrows(self.vectors_key, values, graph, self._marks()[0])
             if agreement.size and scvelo_would_project(self.adata, self.vkey, self.basis):
                 doubt = "are not from the present velocity graph, and may be from an earlier one"
             elif agreement.size and np.median(agreement) < _ALIKE:
@@ -115,7 +117,7 @@ class ArrowFinder:
                 "are, which is right only if you made them for this embedding and velocity. "
                 "Otherwise delete that entry, so that the velocity graph is projected anew."
             )
-        return Arrows(values, marks=marks)
+        return Arrows(self.vectors_key, values, marks=marks)
 
     def _marks(self) -> tuple[Mapping[str, Any], bool]:
         """Mark the arrows, unless an earlier run has seen them on another embedding."""

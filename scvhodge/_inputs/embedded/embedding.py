@@ -35,15 +35,6 @@ class Coordinates:
         return self.points if cells.all() else np.where(cells[:, None], self.points, np.nan)
 
 
-@dataclass(frozen=True, eq=False)
-class Embedding(Coordinates):
-    """Coordinates, and the same columns of their velocity."""
-
-    vectors_key: str
-    vectors: Floats
-    origin: Arrows
-
-
 def check_names(basis: object, vkey: object) -> None:
     """Refuse a `basis` or a `vkey` that is not a name."""
     if not isinstance(vkey, str) or not isinstance(basis, str | None):
@@ -68,7 +59,7 @@ def find_coordinates(adata: AnnData, basis: str | None, dims: Sequence[int] | No
 
 def find_embedding(
     adata: AnnData, basis: str | None, vkey: str, dims: Sequence[int] | None
-) -> Embedding:
+) -> tuple[Coordinates, Arrows]:
     """Find the embedding and its velocity. Nothing is written."""
     basis = _announced(adata, _default_basis(adata, vkey)) if basis is None else basis
     found = find_coordinates(adata, basis, dims)
@@ -88,9 +79,7 @@ def find_embedding(
             f"first, or pass the `vkey` that you used for them.{offer}"
             + other_velocities(adata, vkey)
         )
-    origin = ArrowFinder(adata, vkey, name, points_key, vectors_key, chosen).find()
-    vectors = numeric_columns(origin.values, chosen, f"obsm[{vectors_key!r}]")
-    return Embedding(name, points_key, chosen, found.points, vectors_key, vectors, origin)
+    return found, ArrowFinder(adata, vkey, name, points_key, vectors_key, chosen).find()
 
 
 def _announced(adata: AnnData, basis: str) -> str:
