@@ -46,6 +46,6 @@ def in_embedding(adata: AnnData, request: Request, settings: Settings) -> Solved
     # Nothing lazy is read before it is asked for, so its scale is left to the first such tool.
     if (matrix := request.expression) is not None and not is_lazy(matrix):
         params["transform"] = "sqrt" if are_counts(matrix, cells.sample(SCALE_SAMPLE)) else "none"
-        source["scale_probe"] = changes.expression_probe(matrix, cells)
+        source["scale_probe"] = changes.summary(matrix, cells, "probe")
     n_unfitted, inputs = int(unfitted.sum()), arrows.entries
     return Solved(embedding, usable, n_unfitted, fit, cells, source, layers, params, inputs=inputs)

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from scvhodge._arrays import safe_divide
+from scvhodge._flow.scale import subsample
 from scvhodge._inputs.annotations.labels import labels
 from scvhodge._report import warn
 from scvhodge._results.result import Result
@@ -54,9 +55,7 @@ def _overlapping_groups(points: Floats, codes: Ints, bandwidth: float) -> Ints:
 
     Cells are neighbours if they lie in one box, half a bandwidth wide.
     """
-    cells = np.flatnonzero(codes >= 0)
-    if len(cells) > _SAMPLE:
-        cells = np.random.default_rng(0).choice(cells, _SAMPLE, replace=False)
+    cells = subsample(np.flatnonzero(codes >= 0), _SAMPLE)
     if not len(cells):
         return cells
     corners = ((points[cells] - points[cells].min(axis=0)) // (bandwidth / 2)).astype(int)

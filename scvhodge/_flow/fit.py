@@ -15,8 +15,6 @@ from scvhodge._flow.settings import Settings
 from scvhodge._flow.surface import States, Surface
 from scvhodge._types import COMPONENTS, Bools, Floats, Sparse
 
-_BLOCK = 4096  # Cells whose fields fit in the cache together.
-
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -90,18 +88,6 @@ def _solve(
     inside = covered.inside & ~np.isnan(rows[:, 0])
     rows[~inside] = np.nan
     return Fit(flow, domain, inside, sampler)
-
-
-def read_fields(sampler: Sparse, fields: dict[str, Floats]) -> dict[str, Floats]:
-    """Return ``sampler @ field`` for each field, in one pass over the cells."""
-    n, stacked = sampler.shape[0], np.column_stack(list(fields.values()))
-    read = {name: np.empty((n, *field.shape[1:])) for name, field in fields.items()}
-    for start in range(0, n, _BLOCK):
-        columns = iter((sampler[start : start + _BLOCK] @ stacked).T)
-        for values in read.values():
-            for column in values.reshape(n, -1)[start : start + _BLOCK].T:
-                column[:] = next(columns)
-    return read
 
 
 def rasterize(raster: Raster, domain: dec.Domain, vectors: Floats, prior: float = 0) -> Floats:

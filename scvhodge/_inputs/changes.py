@@ -57,48 +57,48 @@ def layer_has_changed(adata: AnnData, source: Mapping[str, Any], vkey: str, cell
 def _graphs_layer(adata: AnnData, vkey: str, cells: Cells) -> Floats | None:
     if vkey not in adata.layers or is_lazy(adata.layers[vkey]) or not adata.n_vars:
         return None
-    sample = cells.whole_places(_N_CELLS["sketch"])
-    return cells.of(sample).fingerprint(_totals(_finite_rows(matrix_named(adata, vkey), sample)))
+    return summary(matrix_named(adata, vkey), cells, "sketch")
+
+
+def summary(matrix: Matrix, cells: Cells, kind: str, genes: Ints | None = None) -> Floats:
+    """Fingerprint a matrix from the many cells of a "sketch", or the few of a "probe".
+
+    Each cell is reduced to two sums over its genes, which the genes' order does not change.
+    """
+    sample = cells.whole_places(_N_CELLS[kind])
+    rows = _finite_rows(matrix, sample, genes)
+    totals = np.column_stack([part.sum(axis=1, dtype=float) for part in (rows, np.abs(rows))])
+    return cells.of(sample).fingerprint(totals)
 
 
 def describe_layers(layers: Layers, cells: Cells) -> dict[str, Any]:
-    """Summarize the input of expression space, from many cells and from a few of those."""
-    sample = cells.whole_places(_N_CELLS["sketch"])
-    many, described = cells.of(sample), {}
-    few = many.whole_places(_N_CELLS["probe"])
-    for name, matrix in (("expression", layers.expression), ("velocity", layers.velocity)):
-        totals = _totals(_finite_rows(matrix, sample, layers.genes))
-        described[f"{name}_sketch"] = many.fingerprint(totals)
-        described[f"{name}_probe"] = many.of(few).fingerprint(totals[few])
-    return {"n_genes": len(layers.genes), **described}
-
-
-def expression_probe(expression: Matrix, cells: Cells) -> Floats:
-    """Summarize a few cells, which tells whether expression has been put on another scale."""
-    few = cells.whole_places(_N_CELLS["probe"])
-    return cells.of(few).fingerprint(_totals(_finite_rows(expression, few)))
+    """Summarize the input of expression space in both ways."""
+    described: dict[str, Any] = {"n_genes": len(layers.genes)}
+    for kind in _N_CELLS:
+        described[f"expression_{kind}"] = summary(layers.expression, cells, kind, layers.genes)
+        described[f"velocity_{kind}"] = summary(layers.velocity, cells, kind, layers.genes)
+    return described
 
 
 def layers_are_same(source: Mapping[str, Any], layers: Layers, cells: Cells, *, load: bool) -> bool:
     """Compare layers with their summary, allowing the velocity another unit."""
     matrices = layers.expression, layers.velocity
     kind = "probe" if not load and any(map(is_lazy, matrices)) else "sketch"
-    sample = cells.whole_places(_N_CELLS[kind])
-    some, rows = cells.of(sample), [_finite_rows(m, sample, layers.genes) for m in matrices]
     if f"layers_{kind}" in source:
-        return rescaling(source[f"layers_{kind}"], _as_in_format_2(some, rows)) == 1
+        return rescaling(source[f"layers_{kind}"], _as_in_format_2(layers, cells, kind)) == 1
     expression, velocity = (
-        rescaling(source.get(f"{name}_{kind}", ()), some.fingerprint(_totals(values)))
-        for name, values in zip(("expression", "velocity"), rows, strict=True)
+        rescaling(source.get(f"{name}_{kind}", ()), summary(matrix, cells, kind, layers.genes))
+        for name, matrix in zip(("expression", "velocity"), matrices, strict=True)
     )
     return expression == 1 and velocity is not None
 
 
-def _as_in_format_2(cells: Cells, rows: list[Floats]) -> Floats:
+def _as_in_format_2(layers: Layers, cells: Cells, kind: str) -> Floats:
     """Summarize both layers at once, by the products over genes of some random sums of cells."""
-    places, place = np.unique(cells.hashes, return_inverse=True)
+    sample = cells.whole_places(_N_CELLS[kind])
+    places, place = np.unique(cells.hashes[sample], return_inverse=True)
     weights = np.random.default_rng(0).normal(size=(N_SUMS, len(places)))[:, place]
-    sums = [weights @ values for values in rows]
+    sums = [weights @ _finite_rows(m, sample, layers.genes) for m in layers.corrected()]
     units = np.vstack([safe_divide(part, np.linalg.norm(part)) for part in sums])
     return np.append(units @ units.T, np.linalg.norm(sums[0]))
 
@@ -109,12 +109,7 @@ def describe_batches(batches: Ints, cells: Cells) -> Floats:
     return cells.fingerprint(sums[batches, None].astype(float))
 
 
-def _finite_rows(matrix: Matrix, cells: Ints, genes: Ints | None = None) -> Floats:
+def _finite_rows(matrix: Matrix, cells: Ints, genes: Ints | None) -> Floats:
     values = blocks.read_cells(matrix, cells, genes)
     values[~np.isfinite(values)] = 0
     return values
-
-
-def _totals(rows: Floats) -> Floats:
-    """Reduce each cell to two sums over its genes, which the genes' order does not change."""
-    return np.column_stack([part.sum(axis=1, dtype=float) for part in (rows, np.abs(rows))])

@@ -6,7 +6,7 @@ import numpy as np
 from anndata import AnnData
 
 #: The columns of `var` that mark genes: those whose fit is good, and those that were fitted at all.
-_GENE_COLUMNS = ("use_for_transition", "use_for_dynamics")
+GENE_COLUMNS = ("use_for_transition", "use_for_dynamics")
 #: For each velocity, what it is the rate of: averaged over neighbours, and for each cell alone.
 EXPRESSION = {
     "velocity_S": ("M_s", "X_spliced"),
@@ -14,11 +14,6 @@ EXPRESSION = {
     "velocity_T": ("M_t", "X_total"),
     "velocity_N": ("M_n", "X_new"),
 }
-
-
-def gene_columns(adata: AnnData, layer: str) -> list[str]:
-    """List the columns of `var` that mark the genes of a velocity, the strictest first."""
-    return [name for name in _GENE_COLUMNS if layer in EXPRESSION and name in adata.var.columns]
 
 
 def arrows_prefix(adata: AnnData, vkey: str) -> str:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from scvhodge._matrices.blocks import slices
 from scvhodge._types import Bools, Floats, Ints
 
 _BLOCK = 32_768  # Rows whose hashes fit in the cache together.
@@ -60,7 +61,7 @@ class Cells:
     def fingerprint(self, values: Floats) -> Floats:
         """Return a few random sums of the cells' rows over their size, and last that size."""
         sums, square = np.zeros((N_SUMS, values.shape[1])), 0.0
-        for block in _blocks(len(values)):
+        for block in slices(len(values), 1, _BLOCK):
             rows = np.where(self.inside[block, None], values[block], 0.0)
             # Each quarter of a hash's bits is a weight between -1 and 1.
             weights = self.hashes[block].view(np.int16).reshape(-1, N_SUMS) / 2**15
@@ -96,7 +97,7 @@ def _total(hashes: NDArray[np.uint64], inside: Bools) -> str:
 def _row_hashes(*arrays: Floats) -> NDArray[np.uint64]:
     """Mix the bits of each row, with the multiplier of SplitMix64."""
     hashes = np.zeros(len(arrays[0]), dtype=np.uint64)
-    for block in _blocks(len(hashes)):
+    for block in slices(len(hashes), 1, _BLOCK):
         mixed = hashes[block]
         for array in arrays:
             for column in array[block].view(np.uint64).T:
@@ -105,7 +106,3 @@ def _row_hashes(*arrays: Floats) -> NDArray[np.uint64]:
                 mixed *= np.uint64(0xBF58476D1CE4E5B9)
         mixed ^= mixed >> np.uint64(32)
     return hashes
-
-
-def _blocks(n: int) -> list[slice]:
-    return [slice(start, start + _BLOCK) for start in range(0, n, _BLOCK)]

@@ -32,7 +32,7 @@ def paired_expression(adata: AnnData, vkey: str) -> str | None:
 def gene_column(adata: AnnData, layer: str) -> str | None:
     """Return the column of `var` in which scVelo or dynamo marks a velocity's well fitted genes."""
     scvelos = [f"{name}_genes" for name in (layer, layer.removesuffix("_S"))]
-    columns = [*scvelos, *dynamo.gene_columns(adata, layer)]
+    columns = [*scvelos, *(dynamo.GENE_COLUMNS if layer in dynamo.EXPRESSION else ())]
     return next((name for name in columns if name in adata.var.columns), None)
 
 

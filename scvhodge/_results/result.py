@@ -276,7 +276,7 @@ class Result:
         source, matrix = self.record["source"], require_expression(self.adata, self.xkey)
         was_seen = self.xkey == source.get("expression_layer")
         if "scale_probe" in source:
-            now = changes.expression_probe(matrix, self._cells)
+            now = changes.summary(matrix, self._cells, "probe")
             was_seen = rescaling(source["scale_probe"], now) is not None
         if was_seen:
             return bool(self.params["transform"] == "sqrt")

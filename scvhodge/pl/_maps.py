@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from scvhodge import _report
 from scvhodge._errors import InputError
-from scvhodge._inputs.annotations.columns import obs_column
+from scvhodge._inputs.annotations.columns import named_column
 from scvhodge._inputs.annotations.labels import as_labels, labels
 from scvhodge._results.result import Result
 from scvhodge.pl._draw import canvas
@@ -138,7 +138,7 @@ def potential(
 
 def _pseudotime_by_group(result: Result, groupby: str, ax: Any, style: Style) -> Axes:
     labels(result.adata, groupby, "groupby")  # It refuses a column of measurements.
-    groups = as_labels(obs_column(result.adata, groupby, "groupby"))
+    groups = as_labels(named_column(result.adata, groupby, "groupby"))
     check_categories(style, list(groups.categories))
     used = {"groups", "palette", "alpha", "frameon", *FIGURE}
     style.warn_unused([n for n in (*CELLS, *STREAMS) if n not in used], "`groupby` draws boxes")

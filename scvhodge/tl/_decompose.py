@@ -16,7 +16,7 @@ from scvhodge._decomposition.expression_space import in_expression
 from scvhodge._decomposition.layers import LayerChoice, choose_layers
 from scvhodge._decomposition.spaces import Request
 from scvhodge._errors import InputError
-from scvhodge._flow.fit import Fit, read_fields
+from scvhodge._flow.fit import Fit
 from scvhodge._flow.settings import Settings
 from scvhodge._flow.transforms import TRANSFORMS, Transform
 from scvhodge._genes.jacobian import Jacobian
@@ -187,7 +187,7 @@ def decompose(
     ordering = order_cells(flow, fit.sampler, graph, fit.states)
     on_grid = {name: flow.field(name) for name in FIELDS}
     on_grid["divergence"], on_grid["curl"] = flow.divergence_and_curl()
-    fields = read_fields(fit.sampler, on_grid)
+    fields = {name: fit.sampler @ values for name, values in on_grid.items()}
     in_gene_space = []
     if layer_names:
         in_gene_space = solved.layers(Jacobian(flow, points, inside), fields, layer_names)

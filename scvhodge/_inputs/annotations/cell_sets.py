@@ -14,7 +14,7 @@ from scvhodge._inputs.annotations.columns import (
     as_flags,
     in_order,
     label_text,
-    obs_column,
+    named_column,
 )
 from scvhodge._inputs.annotations.labels import as_labels, used_labels
 from scvhodge._inputs.annotations.subsets import marked
@@ -57,7 +57,7 @@ def named_sets(
 
 def column_sets(adata: AnnData, column: str, argument: str) -> pd.Categorical:
     """Read sets from a column of `obs`. A column of flags is one set, named after it."""
-    values, what = obs_column(adata, column, argument), f"`obs[{column!r}]`"
+    values, what = named_column(adata, column, argument), f"`obs[{column!r}]`"
     if column in own_arrays(adata, "obs") and isinstance(values.dtype, pd.CategoricalDtype):
         return used_labels(values, what, argument)
     return _labelled(adata, values, column, what, argument)

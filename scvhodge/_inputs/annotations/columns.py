@@ -97,12 +97,7 @@ def _matched(values: pd.Series, names: pd.Index, what: str, noun: str, gaps_ok: 
     )
 
 
-def obs_column(adata: AnnData, name: str, argument: str) -> pd.Series:
-    """Return the column of `obs` that an argument names."""
-    return named_column(adata, "obs", name, argument)
-
-
-def named_column(adata: AnnData, slot: str, name: str, argument: str) -> pd.Series:
+def named_column(adata: AnnData, name: str, argument: str, slot: str = "obs") -> pd.Series:
     """Return the column of `obs` or `var` that an argument names."""
     frame = getattr(adata, slot)
     if not isinstance(name, str) or name not in frame.columns:

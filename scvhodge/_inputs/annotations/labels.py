@@ -9,13 +9,13 @@ import pandas as pd
 from anndata import AnnData
 
 from scvhodge._errors import InputError
-from scvhodge._inputs.annotations.columns import label_text, obs_column
+from scvhodge._inputs.annotations.columns import label_text, named_column
 from scvhodge._schema import keys
 
 
 def labels(adata: AnnData, name: str, argument: str) -> pd.Categorical:
     """Return a column of `obs` as categories named by strings, without unused ones."""
-    return used_labels(obs_column(adata, name, argument), f"`obs[{name!r}]`", argument)
+    return used_labels(named_column(adata, name, argument), f"`obs[{name!r}]`", argument)
 
 
 def used_labels(column: pd.Series, what: str, argument: str) -> pd.Categorical:

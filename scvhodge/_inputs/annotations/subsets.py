@@ -19,7 +19,7 @@ def read_mask(adata: AnnData, slot: str, given: Any) -> Bools:
     if given is None:
         return np.ones(len(getattr(adata, f"{slot}_names")), dtype=bool)
     if isinstance(given, str):
-        given = named_column(adata, slot, given, argument)
+        given = named_column(adata, given, argument, slot)
     return marked(adata, slot, given, f"`{argument}`")
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from scvhodge._flow.scale import subsample
 from scvhodge._inputs.fingerprint import TOLERANCE
 from scvhodge._types import Floats
 
@@ -34,7 +35,7 @@ class Match(Enum):
 def mark_arrows(points: Floats, arrows: Floats) -> dict[str, Any]:
     """Keep some cells' arrows and where they stand, in values that can be stored."""
     n = len(arrows)
-    cells = np.random.default_rng(0).choice(n, min(n, _MARKED_CELLS), replace=False)
+    cells = subsample(np.arange(n), _MARKED_CELLS)
     marks = {"cells": cells, "arrows": arrows[cells], "points": points[cells]}
     return {"n_cells": n, "size": _size(arrows), **marks}
 

@@ -8,6 +8,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from scvhodge._arrays import safe_divide, series
+from scvhodge._flow.scale import subsample
 from scvhodge._inputs.annotations.columns import as_flags
 from scvhodge._inputs.expression import matrix_named
 from scvhodge._matrices import blocks
@@ -93,7 +94,7 @@ class Graph:
         is more likely than the average one (Bergen et al., 2020).
         """
         agreement = []
-        for cell in _some_cells(len(points), _ARROW_CELLS):
+        for cell in subsample(np.arange(len(points)), _ARROW_CELLS):
             others, cosines = self._links(cell)
             if len(others) < 2:
                 continue
@@ -122,7 +123,7 @@ class Graph:
         if is_lazy(velocity) or is_lazy(expression) or len(genes) < 3:
             return np.nan
         stored, plain, roots = [], [], []
-        for cell in _some_cells(adata.n_obs, _LAYER_CELLS):
+        for cell in subsample(np.arange(adata.n_obs), _LAYER_CELLS):
             others, cosines = self._links(cell)
             if not len(others):
                 continue
@@ -151,10 +152,6 @@ def find_graph(adata: AnnData, vkey: str, *, load: bool = True) -> Graph | None:
         if len(getattr(part, "shape", ())) == 2:
             parts[suffix] = sparse.csr_matrix(part.compute() if is_lazy(part) else part)
     return Graph(vkey, parts) if "graph" in parts else None
-
-
-def _some_cells(n: int, size: int) -> Ints:
-    return np.random.default_rng(0).choice(n, min(n, size), replace=False)
 
 
 def _root(values: Floats) -> Floats:

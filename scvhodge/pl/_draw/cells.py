@@ -12,7 +12,7 @@ from matplotlib.legend import Legend
 
 from scvhodge import _report
 from scvhodge._errors import InputError
-from scvhodge._inputs.annotations.columns import for_each_cell, obs_column
+from scvhodge._inputs.annotations.columns import for_each_cell, named_column
 from scvhodge._inputs.annotations.labels import as_labels, stored_colours
 from scvhodge._results.result import Result
 from scvhodge._types import Floats, Ints
@@ -35,7 +35,7 @@ _INK, _AREAS = 50_000, (0.6, 40)
 
 def palette(result: Result, column: str, given: Any = None) -> dict[str, Colour]:
     """Return a colour for each category of a column: as `given`, as stored, or scanpy's."""
-    names = list(as_labels(obs_column(result.adata, column, "color")).categories)
+    names = list(as_labels(named_column(result.adata, column, "color")).categories)
     return label_colours(names, stored_colours(result.adata, column), given)
 
 

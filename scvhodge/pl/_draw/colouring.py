@@ -10,7 +10,12 @@ from matplotlib.cm import ScalarMappable
 
 from scvhodge import _report
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._inputs.annotations.columns import for_each_cell, is_for_cells, label_text, obs_column
+from scvhodge._inputs.annotations.columns import (
+    for_each_cell,
+    is_for_cells,
+    label_text,
+    named_column,
+)
 from scvhodge._inputs.annotations.labels import as_labels, stored_colours
 from scvhodge._inputs.genes import GeneSource
 from scvhodge._results.result import Result
@@ -145,7 +150,7 @@ def _variable(result: Result, genes: GeneSource, entry: Any) -> Variable | Colou
                 f"{entry!r} is both a column of `obs` and a gene, and the column is drawn. "
                 "Rename the column to draw the gene."
             )
-        return Variable(obs_column(adata, entry, "color"), entry, entry)
+        return Variable(named_column(adata, entry, "color"), entry, entry)
     if entry in genes:
         values = genes.read([entry], np.arange(adata.n_obs))[:, 0]
         return Variable(pd.Series(values), label=entry, is_gene=True)
