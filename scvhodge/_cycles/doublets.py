@@ -6,9 +6,9 @@ they have no counts, and not in a small sample, where a neighbourhood spans much
 
 import numpy as np
 
-from scvhodge._cycles.axes import squared_distances
 from scvhodge._cycles.verdicts import AVERAGED
 from scvhodge._matrices import blocks
+from scvhodge._matrices.axes import squared_distances
 from scvhodge._types import Bools, Floats
 
 #: Among as many made-up doublets as cells, this share of a cell's neighbours marks it. The sparse

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from scvhodge._cycles.axes import centred
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.stages import follows
 from scvhodge._cycles.waves import peaks
+from scvhodge._matrices.axes import centred
 from scvhodge._report import logger, warn
 from scvhodge._types import Floats
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.axes import centre
 from scvhodge._cycles.circle import fourier, least_squares
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
+from scvhodge._matrices.axes import centre
 from scvhodge._matrices.lazy import is_lazy
 from scvhodge._types import Floats, Ints
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scvhodge._cycles.axes import centre, leading_axes
 from scvhodge._cycles.doublets import like_doublets, made_up
 from scvhodge._cycles.proposals.groups import MIN_GROUP_CELLS, nested_groups
 from scvhodge._flow.transforms import roots
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
+from scvhodge._matrices.axes import centre, leading_axes
 from scvhodge._matrices.kinetics import Kinetics
 from scvhodge._types import Bools, Floats, Ints
 

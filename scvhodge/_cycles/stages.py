@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from scvhodge._cycles.axes import centred
 from scvhodge._cycles.waves import fit_wave
+from scvhodge._matrices.axes import centred
 from scvhodge._types import Floats
 
 #: A wave along the phase must explain this share of a score's variance, beyond chance, for the

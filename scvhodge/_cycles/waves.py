@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special, stats
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.axes import centre, standardized
 from scvhodge._cycles.circle import CIRCLE, as_complex, fourier, least_squares, residuals
 from scvhodge._cycles.clock import kinds
 from scvhodge._cycles.verdicts import AVERAGED, FEWEST_GENES, MAX_PVALUE
+from scvhodge._matrices.axes import centre, standardized
 from scvhodge._types import Bools, Complexes, Floats
 
 #: The cells that are read. More would only confirm genes too faint to matter.

@@ -6,7 +6,6 @@ settings were chosen with the pancreas and the simulated tissues in view.
 
 import numpy as np
 
-from scvhodge._cycles.axes import standardized, whitening
 from scvhodge._cycles.circle import as_columns, as_complex, blurred, residuals
 from scvhodge._cycles.clock import mixture as mix
 from scvhodge._cycles.clock.clock import Clock, in_plane
@@ -16,6 +15,7 @@ from scvhodge._cycles.evidence.portraits import plane_of
 from scvhodge._cycles.sample import Sample
 from scvhodge._cycles.verdicts import FEWEST_GENES, MIN_CYCLE_CELLS
 from scvhodge._matrices import blocks
+from scvhodge._matrices.axes import standardized, whitening
 from scvhodge._types import Bools, Complexes, Floats, Ints
 
 #: The most genes that keep time. More would add little but noise.

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import linalg, sparse, special
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.axes import squared_distances
 from scvhodge._cycles.evidence.portraits import Plane
 from scvhodge._cycles.sample import Sample
 from scvhodge._cycles.verdicts import (
@@ -21,6 +20,7 @@ from scvhodge._cycles.verdicts import (
     PASSES_THROUGH,
     WITHIN_NOISE,
 )
+from scvhodge._matrices.axes import squared_distances
 from scvhodge._types import Complexes, Floats, Ints, Sparse
 
 #: The directions that are tried in half a turn, and the sectors of a whole one.

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.axes import leading_axes, whitened
 from scvhodge._cycles.circle import as_columns, as_complex
 from scvhodge._cycles.sample import Sample
+from scvhodge._matrices.axes import leading_axes, whitened
 from scvhodge._types import Complexes, Floats, Ints
 
 #: A group's axes: room for a cycle beside a lineage, a fork and a few other programmes. Each

@@ -9,7 +9,6 @@ import numpy as np
 
 from scvhodge import _memory
 from scvhodge._cycles import search, waves
-from scvhodge._cycles.axes import standardized
 from scvhodge._cycles.clock.setting import MOST_GENES, sharpened
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.proposals.embedding import find_candidates
@@ -20,6 +19,7 @@ from scvhodge._errors import InputError
 from scvhodge._inputs.annotations.markers import Markers, marker_scores
 from scvhodge._inputs.fingerprint import sample_cells
 from scvhodge._matrices import blocks
+from scvhodge._matrices.axes import standardized
 from scvhodge._matrices.kinetics import Kinetics
 from scvhodge._report import logger
 from scvhodge._results.budget import with_reserves

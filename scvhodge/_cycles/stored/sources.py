@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from scvhodge._cycles.axes import standardized
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.waves import SAMPLE, Waves
 from scvhodge._inputs.expression import matrix_named
@@ -10,6 +9,7 @@ from scvhodge._inputs.fingerprint import sample_cells
 from scvhodge._inputs.velocity import velocity_layer_name
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
+from scvhodge._matrices.axes import standardized
 from scvhodge._report import warn
 from scvhodge._results.result import Result
 from scvhodge._types import Floats
