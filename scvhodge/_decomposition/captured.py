@@ -4,6 +4,8 @@ import numpy as np
 
 from scvhodge._arrays import safe_divide
 from scvhodge._flow.surface import States, Surface
+from scvhodge._matrices.axes import centred, squared_distances
+from scvhodge._matrices.blocks import CACHE_ENTRIES, slices
 from scvhodge._types import Floats, Ints
 
 #: The sampled cells whose velocities are averaged, as the nearest in state: 1% of the sample.
@@ -11,8 +13,6 @@ _NEIGHBOURS = 15
 #: The whole energy counts as at least this many of its standard errors. Otherwise a velocity that
 #: is all noise would give a ratio of two chance values.
 _LEAST_SIGNAL = 3
-#: The cells whose distances are held at a time.
-_BLOCK = 64
 
 
 def captured_share(surface: Surface, states: States, sample: Ints) -> float:
@@ -32,12 +32,10 @@ def captured_share(surface: Surface, states: States, sample: Ints) -> float:
 
 def _neighbours_velocities(states: States) -> Floats:
     """Average over each cell's nearest others. With so many axes, trying all beats a tree."""
-    centred = states.positions - states.positions.mean(axis=0, dtype=float)
-    last, lengths = min(_NEIGHBOURS, len(centred) - 1) - 1, np.square(centred).sum(axis=1)
-    means = np.empty(centred.shape)
-    for cells in np.array_split(np.arange(len(centred)), len(centred) // _BLOCK + 1):
-        distances = lengths - 2 * centred[cells] @ centred.T  # Squared, less a constant.
-        distances[np.arange(len(cells)), cells] = np.inf
-        near = distances <= np.partition(distances, last, axis=1)[:, [last]]
-        means[cells] = near @ states.velocities / near.sum(axis=1, keepdims=True)
+    points, n = centred(states.positions.astype(float)), len(states.positions)
+    means, last = np.empty(points.shape), min(_NEIGHBOURS, n - 1)
+    for cells in slices(n, n, CACHE_ENTRIES):
+        distances = squared_distances(points[cells], points)
+        np.fill_diagonal(distances[:, cells], np.inf)
+        means[cells] = states.velocities[np.argpartition(distances, last)[:, :last]].mean(axis=1)
     return means

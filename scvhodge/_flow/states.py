@@ -8,13 +8,12 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import linalg
 
-from scvhodge._arrays import safe_divide
 from scvhodge._flow.surface import States
 from scvhodge._flow.transforms import roots
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
+from scvhodge._matrices.axes import centre, leading_axes
 from scvhodge._matrices.batch_effects import BatchEffects
 from scvhodge._types import Floats, Ints
 
@@ -54,12 +53,9 @@ def read_states(layers: Layers, sample: Ints) -> tuple[States, Ints]:
     values = blocks.read_cells(matrices[0], np.sort(sample), layers.genes)
     if layers.use_roots:
         roots(values, out=values)
-    known = np.isfinite(values)
-    values[~known] = 0
-    middle = safe_divide(values.sum(axis=0, dtype=float), known.sum(axis=0)).astype(values.dtype)
-    np.subtract(values, middle, out=values, where=known)
+    middle = centre(values)
     start = np.random.default_rng(0).normal(size=(len(sample), _AXES + _SPARE_AXES))
-    axes = _principal_axes(values, start[np.argsort(sample)])
+    axes = leading_axes(values, start[np.argsort(sample)].astype(values.dtype), _ROUNDS)[:, :_AXES]
     del values
 
     n = layers.velocity.shape[0]
@@ -70,18 +66,6 @@ def read_states(layers: Layers, sample: Ints) -> tuple[States, Ints]:
         with np.errstate(over="ignore"):  # What overflows is infinite, and so left out later.
             positions[cells], velocities[cells], n_missing[cells] = block
     return States(positions, velocities), n_missing
-
-
-def _principal_axes(centred: Floats, start: Floats) -> Floats:
-    """Find the leading axes by randomized subspace iteration.
-
-    The start is a set of weights on the cells, so that the genes' order makes no difference.
-    """
-    weights = start.astype(centred.dtype)
-    for _ in range(_ROUNDS):
-        axes = linalg.qr(centred.T @ weights, mode="economic", check_finite=False)[0]
-        weights, triangle = linalg.qr(centred @ axes, mode="economic", check_finite=False)
-    return np.asarray(axes @ np.linalg.svd(triangle)[2][:_AXES].T)
 
 
 def _project(
