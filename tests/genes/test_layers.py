@@ -36,7 +36,9 @@ def test_scvelo_projects_a_layer_back_to_its_component(pancreas, name):
     svh.tl.decompose(pancreas, layers=[name])
     vkey, ours = f"hodge_{name}", pancreas.obsm[f"hodge_{name}_umap"]
     with _imports.quiet_scvelo() as scvelo:
-        scvelo.tl.velocity_graph(pancreas, vkey=vkey, n_jobs=1, show_progress_bar=False)
+        scvelo.tl.velocity_graph(
+            pancreas, vkey=vkey, n_recurse_neighbors=1, n_jobs=1, show_progress_bar=False
+        )
         scvelo.tl.velocity_embedding(pancreas, vkey=vkey, basis="umap")
     theirs = pancreas.obsm[f"{vkey}_umap"]
     assert theirs is not ours

@@ -9,6 +9,18 @@ from scvhodge._genes.ranking import gene_change
 from scvhodge._results.result import Result
 
 
+@pytest.fixture(scope="module")
+def _with_cycles():
+    adata = svh.tl.decompose(svh.datasets.simulate(1200), layers=False, copy=True)
+    return svh.tl.cycles(adata, copy=True)
+
+
+@pytest.fixture
+def decomposed(_with_cycles):
+    """With the cycles stored, a ranking need not search for them."""
+    return _with_cycles.copy()
+
+
 def ranked(adata, component, **options):
     svh.tl.rank_genes(adata, component=component, **options)
     return svh.get.ranked_genes(adata, component=component).set_index("names")
@@ -33,7 +45,6 @@ def test_simulated_genes_are_recovered(decomposed):
 
 
 def test_peak_phases_are_on_the_stored_phase(decomposed):
-    svh.tl.cycles(decomposed)
     table = ranked(decomposed, "rotation")[:10]
     members = decomposed[decomposed.obs["hodge_phase"].notna()]
     values = members[:, table.index].layers["Ms"]
@@ -54,10 +65,9 @@ def test_each_fate_has_its_own_genes(decomposed):
         svh.get.ranked_genes(decomposed, component="rotation")
 
 
-def test_sizes_are_those_of_the_layers_stored_or_not(simulation):
-    with_layers = svh.tl.decompose(simulation, layers=["rotation"], copy=True)
-    svh.tl.decompose(simulation, layers=False)
-    table = ranked(simulation, "rotation")
+def test_sizes_are_those_of_the_layers_stored_or_not(decomposed):
+    with_layers = svh.tl.decompose(decomposed, layers=["rotation"], copy=True)
+    table = ranked(decomposed, "rotation")
     pd.testing.assert_frame_equal(table, ranked(with_layers, "rotation"))
     inside = with_layers[with_layers.obs["hodge_in_domain"], table.index]
     size = np.sqrt((inside.layers["hodge_rotation"] ** 2).mean(axis=0)) / inside.layers["Ms"].std(0)

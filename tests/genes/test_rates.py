@@ -23,7 +23,7 @@ def run(adata, **options):
 
 
 def cells():
-    adata = surfaces.drift_and_spin(0, 1, n=1800, counts=True)
+    adata = surfaces.drift_and_spin(0, 1, n=900, counts=True)
     del adata.obsm["velocity_umap"]
     return adata
 
@@ -104,7 +104,7 @@ FORMS = {
     "sparse": sparse.csr_matrix,
     "by columns": sparse.csc_array,
     "float32": lambda m: np.asfortranarray(m, dtype=np.float32),
-    "dask": lambda m: da.from_array(m, (700, 25)),
+    "dask": lambda m: da.from_array(m, (500, 25)),
     "sparse dask": lambda m: da.from_array(m, (500, -1)).map_blocks(sparse.csr_matrix),
 }
 

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from exchange import save
 from helpers import decompose, shares, turned, unchanged
 from scipy import sparse
 
@@ -89,8 +90,22 @@ FORMS = {
 
 
 @pytest.fixture(scope="module")
-def clean(data):
-    return shares(decompose(anndata.read_h5ad(data / "pancreas.h5ad")))
+def _few_genes(data):
+    """The pancreas with the genes that a layer needs. Its arrows do not depend on them."""
+    whole = anndata.read_h5ad(data / "pancreas.h5ad")[:, :20].copy()
+    layers = {"Ms": whole.layers["Ms"]}
+    obsm = {key: whole.obsm[key] for key in (X, V)}
+    return anndata.AnnData(whole.X, whole.obs, whole.var, obsm=obsm, layers=layers)
+
+
+@pytest.fixture
+def pancreas(_few_genes):
+    return _few_genes.copy()
+
+
+@pytest.fixture(scope="module")
+def clean(_few_genes):
+    return shares(decompose(_few_genes.copy()))
 
 
 @pytest.mark.filterwarnings("ignore:Observation names are not unique")
@@ -105,8 +120,9 @@ def test_every_form_gives_the_clean_result(pancreas, clean, form):
 
 @pytest.mark.parametrize("copy", [False, True])
 @pytest.mark.parametrize("xkey", ["Ms", "X"])
-def test_backed(data, pancreas, copy, xkey):
-    backed = anndata.read_h5ad(data / "pancreas.h5ad", backed="r")
+def test_backed(pancreas, tmp_path, copy, xkey):
+    save(pancreas, tmp_path / "cells.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
     result = (
         svh.tl.decompose(backed, xkey=xkey, copy=copy) if copy else decompose(backed, xkey=xkey)
     )
@@ -139,7 +155,7 @@ def test_unusable_cells_are_counted_in_one_warning(pancreas, clean):
 
 @pytest.fixture(scope="module")
 def with_graph():
-    adata = svh.datasets.simulate(1200)
+    adata = svh.datasets.simulate(700)
     scanpy = _imports.load("scanpy")
     with _imports.quiet_scvelo() as scvelo:
         scanpy.pp.neighbors(
@@ -163,7 +179,7 @@ def test_a_graph_is_projected_as_scvelo_would(with_graph, caplog):
 
 
 @pytest.mark.parametrize(
-    ("cells", "message"), [(np.arange(900), "subset"), (np.arange(1200) * 7 % 1200, "reordered")]
+    ("cells", "message"), [(np.arange(500), "subset"), (np.arange(700) * 11 % 700, "reordered")]
 )
 def test_a_graph_of_other_cells_is_refused(with_graph, cells, message):
     adata = with_graph[cells].copy()

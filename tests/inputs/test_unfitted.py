@@ -18,6 +18,16 @@ from scvhodge._results.result import Result
 pytestmark = pytest.mark.filterwarnings("ignore:Rotation dominates")
 
 
+@pytest.fixture(scope="module")
+def _cells():
+    return svh.datasets.simulate(700)
+
+
+@pytest.fixture
+def simulation(_cells):
+    return _cells.copy()
+
+
 def run(adata, **options):
     return svh.tl.decompose(adata, **{"space": "expression", "copy": True, **options})
 
@@ -40,15 +50,19 @@ def test_dynamos_velocities_have_their_own_expression_and_genes(simulation, colu
     assert Result(found, "hodge").expression is found.layers[xkey]
 
 
-@pytest.mark.parametrize("space", SPACES)
-def test_cells_outside_scvelos_groups_are_left_out(space):
-    adata = svh.datasets.simulate(900)
+@pytest.fixture(scope="module")
+def partly_fitted(_cells):
+    adata, groups = _cells.copy(), ["Progenitor", "Fate A", "Fate B"]
     adata.obsm = {"X_umap": adata.obsm["X_layout"]}
     del run_graph(adata).layers["velocity"]
-    groups = ["Progenitor", "Fate A", "Fate B"]
     with _imports.quiet_scvelo() as scvelo:
         scvelo.tl.velocity(adata, mode="deterministic", groups=groups, groupby="clusters")
-    fitted = run_graph(adata).obs["clusters"].isin(groups)
+    return run_graph(adata), adata.obs["clusters"].isin(groups)
+
+
+@pytest.mark.parametrize("space", SPACES)
+def test_cells_outside_scvelos_groups_are_left_out(partly_fitted, space):
+    adata, fitted = partly_fitted
     with heard() as said:
         found = run(adata, space=space, layers=False)
     assert [text for text in said if f"{(~fitted).sum()} with " in text]
