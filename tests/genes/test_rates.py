@@ -76,7 +76,8 @@ def test_acyclic_takes_out_the_cycle_and_spares_the_lineage():
 
 
 @pytest.fixture
-def with_acyclic(simulation):
+def with_acyclic():
+    simulation = svh.datasets.simulate(1000)
     run(simulation, layers=["acyclic"], mask_var=(simulation.var["kind"] != "constant").to_numpy())
     simulation.obsm["X_pca"] = simulation.obsm["X_layout"]
     _imports.load("scanpy").pp.neighbors(simulation, method="gauss", transformer="sklearn")
@@ -94,7 +95,9 @@ def test_scvelo_builds_a_graph_with_less_of_the_cycle(with_acyclic):
     assert with_acyclic.var["hodge_acyclic_genes"].sum() == 160
     with _imports.quiet_scvelo() as scvelo:
         for vkey in ("velocity", "hodge_acyclic"):
-            scvelo.tl.velocity_graph(with_acyclic, vkey=vkey, n_jobs=1, show_progress_bar=False)
+            scvelo.tl.velocity_graph(
+                with_acyclic, vkey=vkey, n_recurse_neighbors=1, n_jobs=1, show_progress_bar=False
+            )
             scvelo.tl.velocity_embedding(with_acyclic, "layout", vkey=vkey, autoscale=False)
     before, after = (with_acyclic.obsm[f"{vkey}_layout"] for vkey in ("velocity", "hodge_acyclic"))
     assert abs(turning(with_acyclic, after)) < 0.6 * turning(with_acyclic, before)

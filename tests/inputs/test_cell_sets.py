@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from exchange import save
+from helpers import keep_layers
 
 import scvhodge as svh
 from scvhodge._inputs import files
@@ -144,6 +145,7 @@ def test_a_series_is_matched_by_name_or_refused(cells):
 @pytest.mark.parametrize("suffix", [".h5ad", ".zarr"])
 def test_an_end_with_a_slash_is_saved_and_keeps_its_name(tmp_path, suffix):
     decomposed = svh.tl.decompose(svh.datasets.simulate(600), layers=False, copy=True)
+    keep_layers(decomposed, {"Ms": decomposed.layers["Ms"]})
     late, clusters = decomposed.obs["true_time"] > 0.95, decomposed.obs["clusters"]
     ends = {"NK/T": late & (clusters == "Fate A"), "NK_T": late & (clusters == "Fate B")}
     svh.tl.fates(decomposed, terminal=ends)

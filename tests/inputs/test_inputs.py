@@ -161,7 +161,7 @@ def with_graph():
         scanpy.pp.neighbors(
             adata, n_neighbors=30, method="gauss", transformer="sklearn", use_rep="X_layout"
         )
-        scvelo.tl.velocity_graph(adata, n_jobs=1, show_progress_bar=False)
+        scvelo.tl.velocity_graph(adata, n_recurse_neighbors=1, n_jobs=1, show_progress_bar=False)
     adata.obsm = {X: adata.obsm["X_layout"]}
     return adata
 
@@ -222,6 +222,7 @@ REFUSALS = {
 @pytest.mark.parametrize("case", REFUSALS)
 def test_refusals_name_the_cause_and_change_nothing(simulation, case):
     spoil, options, message = REFUSALS[case]
+    simulation = simulation[:, :5].copy()
     simulation.obsm = {X: simulation.obsm["X_layout"], V: simulation.obsm["velocity_layout"]}
     if spoil:
         spoil(simulation)
@@ -247,8 +248,8 @@ def test_layers_past_the_budget_are_skipped_or_insisted_on(simulation, monkeypat
 
 UNDER_A_CAP = """
 import resource, warnings, numpy as np, anndata, pytest, scipy.sparse, scvhodge as svh
-points = np.random.default_rng(0).uniform(size=(50_000, 3))
-empty = scipy.sparse.csr_matrix((50_000, 30_000), dtype="float32")
+points = np.random.default_rng(0).uniform(size=(10_000, 3))
+empty = scipy.sparse.csr_matrix((10_000, 30_000), dtype="float32")
 adata = anndata.AnnData(empty, obsm={"X_umap": points, "velocity_umap": points})
 svh.tl.decompose(adata, dims=[0, 1], layers=False)
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()

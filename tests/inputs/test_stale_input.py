@@ -1,7 +1,10 @@
 """A decomposition uses the inputs as they are now, and a result knows when they have changed."""
 
+from functools import partial
+
 import anndata
 import dask.array as da
+import histories
 import numpy as np
 import pytest
 from helpers import turned, unchanged
@@ -17,8 +20,6 @@ from histories import (
     run_graph,
     shuffled,
     warnings_ignored,
-    with_arrows,
-    with_graph,
 )
 
 import scvhodge as svh
@@ -27,6 +28,7 @@ from scvhodge._inputs.embedded.arrow_marks import Match, mark_arrows, match_arro
 from scvhodge._results.result import Result
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*cells were left out|Rotation dominates")
+with_arrows, with_graph = partial(histories.with_arrows, 400), partial(histories.with_graph, 400)
 
 
 def decomposed(adata, **options):
