@@ -95,7 +95,7 @@ def decompose(
     transform
         In expression space, the scale of expression: ``"sqrt"`` for counts, ``"none"`` for centred
         or scaled data, or ``"auto"``, which takes square roots unless 5% or more of the values'
-        total size lies below zero.
+        total size lies below zero. Follow-up tools keep to the decision.
     bandwidth
         The width of the smoothing kernel, in embedding units and at least one grid step. By
         default the typical distance to the √n-th neighbour.
@@ -110,7 +110,8 @@ def decompose(
         ``"residual"``, the velocity less all five components.
     xkey
         The expression: a layer, ``"X"`` or ``"raw"``. By default the one that belongs to a velocity
-        of dynamo's, or else the first of Ms, M_s, spliced, M_t, X and raw.
+        of dynamo's, or else the first of Ms, M_s, spliced, M_t, X and raw. Cycles and the
+        evidence for ends read spliced and unspliced layers regardless.
     batch_key
         The column of `obs` with batches that the embedding overlays, but expression still
         separates. Their effects are measured between cells at the same place, and taken out of
