@@ -8,7 +8,7 @@ import re
 import zlib
 from collections.abc import Collection
 from contextlib import suppress
-from enum import Enum, auto
+from enum import Enum
 from pathlib import Path
 from typing import Any
 
@@ -32,20 +32,30 @@ _R_HEADERS = (b"X\n\0", b"RDX", b"RDA")
 _GZIP = b"\x1f\x8b"
 _COMPRESSED = (_GZIP, b"BZh", b"\xfd7zXZ", b"PK\x03\x04")
 _R_SUFFIXES = (".rds", ".rda", ".rdata", ".robj", ".qs", ".qs2")
+_NO_VELOCITY = "compute the velocity and an embedding with scVelo, and save that with `write_h5ad`."
 
 
 class Format(Enum):
-    """The kinds of file that users bring."""
+    """The kinds of file that users bring: what each is, and how to get from it to an AnnData."""
 
-    ANNDATA = auto()
-    MUDATA = auto()
-    SPATIALDATA = auto()
-    LOOM = auto()
-    H5SEURAT = auto()
-    R = auto()
-    TEN_X = auto()
-    ARCHIVE = auto()
-    UNKNOWN = auto()
+    ANNDATA = "an AnnData."
+    UNKNOWN = "of no known kind."
+    MUDATA = (
+        "a MuData (h5mu), which holds several modalities. Save the one with the velocity, as in "
+        "`mudata.read(path)['rna'].write_h5ad('rna.h5ad')`, and pass that."
+    )
+    SPATIALDATA = "a SpatialData store. Pass one of its tables, such as `tables/table`."
+    LOOM = f"a loom file. Read it with `scanpy.read_loom`, {_NO_VELOCITY}"
+    H5SEURAT = "an h5Seurat file. Convert it in R: `SeuratDisk::Convert(path, dest='h5ad')`."
+    R = (
+        "an R object (rds or RData). Write it as h5ad in R, with anndataR or zellkonverter, "
+        "keeping the embedding and either the velocity or the spliced and unspliced counts."
+    )
+    TEN_X = (
+        "a count matrix from Cell Ranger, which has no velocity. Count spliced and unspliced "
+        f"reads, for example with velocyto, {_NO_VELOCITY}"
+    )
+    ARCHIVE = "compressed. Unpack it, and pass the h5ad file or the zarr store in it."
 
 
 def identify(path: Path) -> Format:

@@ -14,27 +14,6 @@ from scvhodge._errors import HodgeError, InputError
 from scvhodge._inputs import file_kinds
 from scvhodge._inputs.file_kinds import Format
 
-_NO_VELOCITY = "compute the velocity and an embedding with scVelo, and save that with `write_h5ad`."
-_FROM_R = (
-    "Write it as h5ad in R, with anndataR or zellkonverter, keeping the embedding and either the "
-    "velocity or the spliced and unspliced counts for scVelo."
-)
-#: What each other format is, and how to get from it to an AnnData.
-_OTHER_FORMATS = {
-    Format.MUDATA: (
-        "a MuData (h5mu), which holds several modalities. Save the one with the velocity, as in "
-        "`mudata.read(path)['rna'].write_h5ad('rna.h5ad')`, and pass that."
-    ),
-    Format.SPATIALDATA: "a SpatialData store. Pass one of its tables, such as `tables/table`.",
-    Format.LOOM: f"a loom file. Read it with `scanpy.read_loom`, {_NO_VELOCITY}",
-    Format.H5SEURAT: "an h5Seurat file. Convert it in R: `SeuratDisk::Convert(path, dest='h5ad')`.",
-    Format.R: f"an R object (rds or RData). {_FROM_R}",
-    Format.TEN_X: (
-        "a count matrix from Cell Ranger, which has no velocity. Count spliced and unspliced "
-        f"reads, for example with velocyto, {_NO_VELOCITY}"
-    ),
-    Format.ARCHIVE: "compressed. Unpack it, and pass the h5ad file or the zarr store in it.",
-}
 _TOO_LARGE = (
     "Ask for more memory, or open it in Python with `anndata.experimental.read_lazy`, which leaves "
     "the matrices on disk."
@@ -49,10 +28,10 @@ def read(path: Path) -> anndata.AnnData:
         raise InputError(f"{path} is a pipe or a device. Save the AnnData, and pass its file.")
     try:
         kind = file_kinds.identify(path)
-        if kind in _OTHER_FORMATS:
-            raise InputError(f"{path} is not an AnnData but {_OTHER_FORMATS[kind]}")
         if kind is Format.ANNDATA:
             _memory.require(f"Reading {path}", file_kinds.size_in_memory(path), advice=_TOO_LARGE)
+        elif kind is not Format.UNKNOWN:
+            raise InputError(f"{path} is not an AnnData but {kind.value}")
         adata = anndata.read_zarr(path) if path.is_dir() else anndata.read_h5ad(path)
     except HodgeError:
         raise
