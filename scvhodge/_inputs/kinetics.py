@@ -62,11 +62,14 @@ def _warn_of_velocity(names: tuple[str, str], *, are_logs: bool) -> None:
 def _best_pair(adata: AnnData, vkey: str, expression: str) -> tuple[str, str] | None:
     """Name the averages or else the counts. Averages without their leader take the velocity."""
     velocity = velocity_layer_name(adata, vkey)
-    averages = _present(adata, _AVERAGES, expression)
+    pairs = _present(adata, _AVERAGES, expression)
     if velocity is not None:
-        averages += _present(adata, dict.fromkeys(_AVERAGES, velocity), expression)
-    last_resort = [] if velocity is None else [(expression, velocity)]
-    return next(iter([*averages, *_present(adata, _COUNTS, expression), *last_resort]), None)
+        pairs += _present(adata, dict.fromkeys(_AVERAGES, velocity), expression)
+    pairs += _present(adata, _COUNTS, expression)
+    if velocity is not None:  # Spliced counts serve better than `X`, which often holds logarithms.
+        pairs += _present(adata, dict.fromkeys([expression, *_COUNTS], velocity))
+        pairs.append((expression, velocity))
+    return pairs[0] if pairs else None
 
 
 def _present(adata: AnnData, pairs: dict[str, str], first: str = "") -> list[tuple[str, str]]:

@@ -60,6 +60,7 @@ def test_follow_up_tools_keep_the_transform_and_the_layer(cells):
         (("Ms",), OWN),
         (("unspliced",), ("Ms", "Mu")),
         (("Mu", "unspliced"), ("Ms", "velocity")),
+        (("Ms", "unspliced"), ("spliced", "velocity")),
     ],
 )
 def test_the_best_layers_show_motion_whatever_the_expression(cells, caplog, missing, read):
