@@ -29,8 +29,9 @@ def tissue(seed, *, sample=0, n=2500, n_cycle=50, cycling_until=0.6, turns=3.0, 
     active = expit((cycling_until - time) / 0.04)
 
     lineage = _lineage(genes, *rates, moving, rejoin)[:, (time * (STEPS - 1)).astype(int), fate]
-    cycle = 0.05 + active[:, None] * _cycle(genes, *rates, phase, turns)
-    unspliced, spliced = np.select([kind == "cycle", kind == "lineage"], [cycle, lineage], 1.0)
+    cycle = 0.05 + active[:, None] * _cycle(genes, *rates, phase, turns, n_cycle)
+    unspliced, spliced = np.where(kind == "lineage", lineage, 1.0)
+    unspliced[:, :n_cycle], spliced[:, :n_cycle] = cycle
 
     modules = genes.normal(size=(3, g)) * (genes.uniform(size=(3, g)) < 0.1)  # These never move.
     level = depth * genes.lognormal(0.3, 0.9, g) * np.where(kind == "cycle", 2, 1)
@@ -80,11 +81,12 @@ def _lineage(rng, splicing, decay, moving, rejoin):
     return np.array(path).swapaxes(0, 1)
 
 
-def _cycle(rng, splicing, decay, phase, turns):
-    """Return genes that peak in two waves, as in S and G2M: (2, cells, genes)."""
+def _cycle(rng, splicing, decay, phase, turns, n_cycle):
+    """Return the first genes, which peak in two waves as in S and G2M: (2, cells, genes)."""
     g = len(decay)
     peak = np.where(rng.uniform(size=g) < 0.5, rng.normal(2.2, 0.6, g), rng.normal(4.2, 0.5, g))
-    waves = np.ones((2, len(phase), g))
+    peak, splicing, decay = peak[:n_cycle], splicing[:n_cycle], decay[:n_cycle]
+    waves = np.ones((2, len(phase), n_cycle))
     for harmonic, size in ((1, 0.75), (2, 0.2)):
         frequency = 2j * np.pi * turns * harmonic
         u = (

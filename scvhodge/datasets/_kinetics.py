@@ -109,15 +109,15 @@ class Genes:
                 ]
         return unspliced, spliced
 
-    def _transcription(self, time: float) -> Floats:
-        """Return the rates without the oscillation, for both fates."""
-        switched = 0.1 + 1.8 * expit(self.sign * (time - self._switch) / 0.06)
+    def _transcription(self, times: Floats) -> Floats:
+        """Return the rates without the oscillation: (times, fates, genes)."""
+        switched = 0.1 + 1.8 * expit(self.sign * (times[:, None, None] - self._switch) / 0.06)
         own = (self.kind == "lineage") | (self._fate == np.arange(2)[:, None])
         moving = np.isin(self.kind, ["lineage", "fate"])
         return np.asarray(self._rate * np.where(moving, np.where(own, switched, 0.1), 1))
 
     def _resting(self) -> tuple[Floats, Floats]:
-        rate = self._transcription(0).mean(axis=0)
+        rate = self._transcription(np.zeros(1))[0].mean(axis=0)
         return rate / self.splicing, rate / self.decay
 
     def _waves(self, speed: float) -> tuple[Floats, Floats, Floats]:
@@ -131,10 +131,10 @@ class Genes:
         """Integrate u and s from the pool at phase 0 onwards: (2, steps, fates, genes)."""
         *waves, rate = (0.8 * wave.real for wave in self._waves(speed))
         u, s = (np.tile(m + wave, (2, 1)) for m, wave in zip(self._resting(), waves, strict=True))
-        path, dt = [], 1 / (_STEPS - 1)
-        for time in np.linspace(0, 1, _STEPS):
+        path, times, dt = [], np.linspace(0, 1, _STEPS), 1 / (_STEPS - 1)
+        for time, steady in zip(times, self._transcription(times), strict=True):
             path.append((u, s))
-            alpha = self._transcription(time) + rate * np.exp(-time / _EXIT)
+            alpha = steady + rate * np.exp(-time / _EXIT)
             u, s = (
                 u + dt * (alpha - self.splicing * u),
                 s + dt * (self.splicing * u - self.decay * s),

@@ -1,16 +1,17 @@
 """A simulated experiment with known answers."""
 
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 from scipy.spatial import KDTree
 
+from scvhodge._arrays import rows_to_sparse
 from scvhodge._checks import check_choice, check_integer, check_positive
 from scvhodge._errors import InputError
-from scvhodge._types import Floats, Seed
+from scvhodge._types import Floats, Seed, Sparse
 from scvhodge.datasets._kinetics import FORK, KINDS, Genes, States
 
 _INNER_RADIUS = {"ring": 0.65, "disc": 0.0}
@@ -85,7 +86,7 @@ def simulate(
     average = _neighbour_average(np.sqrt(spliced)) / depth
     mu, ms = average @ unspliced, average @ spliced
     velocity = genes.splicing * mu - genes.decay * ms
-    centre, readout = _readout(genes, cycling_until)
+    centre, readout = _readout(float(cycling_until))
     layers = {"spliced": spliced, "unspliced": unspliced, "Ms": ms, "Mu": mu, "velocity": velocity}
     return AnnData(
         X=np.log1p(spliced / depth).astype(np.float32),
@@ -99,19 +100,19 @@ def simulate(
     )
 
 
-def _neighbour_average(expression: Floats) -> sparse.csr_array:
+def _neighbour_average(expression: Floats) -> Sparse:
     centred = expression - expression.mean(axis=0)
     scores = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -10:]
     index = KDTree(scores).query(scores, k=_NEIGHBOURS)[1]
-    starts = np.arange(0, index.size + 1, _NEIGHBOURS)
-    return sparse.csr_array((np.full(index.size, 1 / _NEIGHBOURS), index.ravel(), starts))
+    return rows_to_sparse(index, np.full(index.shape, 1 / _NEIGHBOURS), len(index))
 
 
-def _readout(genes: Genes, cycling_until: float) -> tuple[Floats, Floats]:
+@lru_cache(maxsize=8)
+def _readout(cycling_until: float) -> tuple[Floats, Floats]:
     """Fit the linear map from expression to the layout, on a fixed population without noise."""
     n_pool = 0 if cycling_until else 1500
     cells = States.draw(np.random.default_rng(0), n_pool, 3000 - n_pool, 0, cycling_until)
-    spliced, layout = genes.expression(cells, 1)[1], cells.layout()
+    spliced, layout = Genes().expression(cells, 1)[1], cells.layout()
     centre = spliced.mean(axis=0)
     centred = spliced - centre
     noise = len(spliced) * np.diag(centre)  # What Poisson counts would add.
