@@ -56,7 +56,22 @@ def simulation(_simulation):
     return _simulation.copy()
 
 
+@pytest.fixture(scope="session")
+def _small():
+    return svh.datasets.simulate(1100, depth=3)[:, ::5].copy()
+
+
 @pytest.fixture
-def decomposed(simulation):
-    svh.tl.decompose(simulation)
-    return simulation
+def small(_small):
+    """A simulation of 40 genes, for tests that need a cycle and a fork but no accuracy."""
+    return _small.copy()
+
+
+@pytest.fixture(scope="session")
+def _decomposed(_simulation):
+    return svh.tl.decompose(_simulation, copy=True)
+
+
+@pytest.fixture
+def decomposed(_decomposed):
+    return _decomposed.copy()

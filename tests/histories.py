@@ -84,15 +84,10 @@ def shuffled(adata, seed=0):
     return adata[np.random.default_rng(seed).permutation(adata.n_obs)].copy()
 
 
-def reopened(adata, path, *, lazy=False):
-    with warnings_ignored():  # anndata and zarr warn of their own coming changes.
-        if path.suffix == ".zarr":
-            adata.write_zarr(path)
-        else:
-            adata.write_h5ad(path)
-        if lazy:
-            return anndata.experimental.read_lazy(path)
-        return anndata.read_zarr(path) if path.suffix == ".zarr" else anndata.read_h5ad(path)
+def reopened(adata, path):
+    with warnings_ignored():  # anndata warns of its own coming changes.
+        adata.write_h5ad(path)
+        return anndata.read_h5ad(path)
 
 
 def field(adata, key="hodge"):

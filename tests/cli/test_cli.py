@@ -18,6 +18,11 @@ from scvhodge._inputs import files
 from scvhodge.cli import main
 
 
+@pytest.fixture
+def simulation(small):
+    return small
+
+
 @pytest.fixture(autouse=True)
 def _in_folder(tmp_path, monkeypatch, simulation):
     monkeypatch.chdir(tmp_path)
@@ -51,7 +56,7 @@ def test_demo_replaces_an_earlier_figure(tmp_path, monkeypatch, name):
 
 @pytest.mark.parametrize(("source", "output"), [("in.h5ad", "out.zarr"), ("in.zarr", "out.h5ad")])
 def test_run_passes_its_flags(simulation, tmp_path, source, output):
-    save(simulation, tmp_path / "in.zarr")
+    save(simulation, tmp_path / source)
     flags = "--basis layout --dims 1 0 --bandwidth 0.3 --coverage 0.95 --resolution 70 --xkey X"
     flags += " --method direct --key-added k --layers rotation --plot f.pdf --color clusters"
     assert main(f"run {source} -o {output} {flags}".split()) == 0

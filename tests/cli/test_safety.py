@@ -208,7 +208,7 @@ def test_a_signal_stops_the_writer_and_leaves_nothing(capsys, monkeypatch, outpu
     command, whole = os.getpid(), files.write
 
     def write(adata, path, like):
-        whole(adata[:5].copy(), path)
+        whole(anndata.AnnData(adata.X[:5]), path)
         os.kill(command, number)
         time.sleep(30)
 

@@ -8,8 +8,9 @@ from groundtruth import designs
 from scvhodge._types import SUMS
 
 
-def compared(adata, **options):
-    svh.tl.compare(decompose(adata), "condition", **{"sample_key": "sample", **options})
+def compared(adata, resolution=None, **options):
+    decompose(adata, resolution=resolution)
+    svh.tl.compare(adata, "condition", **{"sample_key": "sample", **options})
     return svh.get.comparison(adata).set_index(["component", "group"])
 
 
@@ -24,7 +25,8 @@ def test_a_halved_rotation_is_found():
 
 @pytest.mark.parametrize("uneven", [False, True])
 def test_equal_flows_seldom_raise_an_alarm(uneven):
-    tables = [compared(designs.conditions(seed, uneven=uneven)) for seed in range(100, 160)]
+    experiment = designs.Experiment(uneven=uneven, cells=300)
+    tables = [compared(experiment.draw(seed), resolution=32) for seed in range(100, 160)]
     assert sum(table["pvalue_adj"].min() <= 0.05 for table in tables) <= 5  # 5% ± 1.2 SE
     for table in tables:
         assert (table["pvalue_adj"] >= table["pvalue"]).all()

@@ -15,7 +15,7 @@ def test_arnolds_frame():
 
 
 def test_shell_against_bessel_functions():
-    values = dec.spectrum(Problem(3, 1.1, between_spheres(0.3, 1), {}).domain(30), 1, "normal", 40)
+    values = dec.spectrum(Problem(3, 1.1, between_spheres(0.3, 1), {}).domain(24), 1, "normal", 40)
     assert values[0] < 1e-8
     np.testing.assert_allclose(values[1:], shell_eigenvalues(0.3, 40)[1:], rtol=0.02)
 

@@ -3,8 +3,9 @@
 import anndata
 import numpy as np
 import pytest
+from exchange import save
 from helpers import assert_same, contents
-from histories import SPACES, field, reopened, warnings_ignored, with_arrows, with_graph
+from histories import SPACES, field, warnings_ignored, with_arrows, with_graph
 
 import scvhodge as svh
 
@@ -73,18 +74,30 @@ def test_colours_stay_only_as_long_as_their_categories():
     assert set(adata.uns) == {"hodge", "clusters_colors"}
 
 
+def run_twice(adata, space):
+    for _ in range(2):
+        svh.tl.cycles(adata)
+        svh.tl.decompose(adata, space=space, layers=False)
+    return adata
+
+
+@pytest.fixture(scope="module")
+def stored():
+    with warnings_ignored():
+        adata = svh.tl.decompose(with_graph(), space="expression", layers=["acyclic"], copy=True)
+        svh.tl.cycles(adata)
+    return adata
+
+
 @pytest.mark.parametrize("suffix", [".zarr", ".h5ad"])
-@pytest.mark.parametrize("space", SPACES)
-def test_a_lazy_object_can_be_run_again(tmp_path, space, suffix):
-    pytest.importorskip("xarray")
-    stored = svh.tl.decompose(with_graph(), space="expression", layers=["acyclic"], copy=True)
-    svh.tl.cycles(stored)
-    lazy = reopened(stored, tmp_path / f"cells{suffix}", lazy=True)
-    for adata in (lazy, stored):
-        for _ in range(2):
-            svh.tl.cycles(adata)
-            svh.tl.decompose(adata, space=space, layers=False)
-    assert set(lazy.obs.columns) == set(stored.obs.columns)
-    assert set(lazy.var.columns) == set(stored.var.columns)
-    assert {name for name in lazy.layers if name} == {"Ms", "velocity"}
-    np.testing.assert_allclose(field(lazy), field(stored), atol=1e-5)
+def test_a_lazy_object_can_be_run_again(stored, tmp_path, suffix):
+    path = tmp_path / f"cells{suffix}"
+    save(stored, path)
+    for space in SPACES:
+        with warnings_ignored():
+            lazy = anndata.experimental.read_lazy(path)
+        lazy, eager = run_twice(lazy, space), run_twice(stored.copy(), space)
+        assert set(lazy.obs.columns) == set(eager.obs.columns)
+        assert set(lazy.var.columns) == set(eager.var.columns)
+        assert {name for name in lazy.layers if name} == {"Ms", "velocity"}
+        np.testing.assert_allclose(field(lazy), field(eager), atol=1e-5)

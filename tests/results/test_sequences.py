@@ -5,6 +5,7 @@ Set SCVHODGE_SEQUENCES to a number of sequences to explore more than the few tha
 
 import os
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import anndata
@@ -126,20 +127,24 @@ class Analysis(RuleBasedStateMachine):
     def teardown(self):
         """End every sequence with every call, so that no step goes unchecked."""
         for key in self.spaces:
-            for tool in TOOLS:
-                self.check(tool, key)
+            self.check(TOOLS, key)
         for space in SPACES:
             self.decompose(space, "hodge")
 
     @rule(tool=st.sampled_from(TOOLS), data=st.data())
     def follow_up(self, tool, data):
-        self.check(tool, data.draw(st.sampled_from(sorted(self.spaces))))
+        self.check([tool], data.draw(st.sampled_from(sorted(self.spaces))))
 
-    def check(self, tool, key):
-        found = self.answer(lambda: tool(self.adata, key))
-        if found is not None:
+    def check(self, tools, key):
+        fresh = None
+        for tool in tools:
+            found = self.answer(partial(tool, self.adata, key))
+            if found is None:
+                continue
+            if fresh is None:
+                fresh = self.fresh(self.spaces[key], key)
             with warnings_ignored():
-                expected = tool(self.fresh(self.spaces[key], key), key)
+                expected = tool(fresh.copy(), key)
             np.testing.assert_allclose(
                 np.asarray(found, float), np.asarray(expected, float), rtol=1e-3, atol=1e-3
             )

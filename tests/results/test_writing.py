@@ -1,17 +1,23 @@
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
 from helpers import assert_same, contents, decompose, shares, unchanged
-from histories import run_embedding, run_graph, with_graph
+from histories import run_embedding, run_graph, warnings_ignored, with_graph
 
 import scvhodge as svh
 from scvhodge._results import writing
 from scvhodge._results.writing import Update
 from scvhodge._schema import keys
 
-FOLLOW_UPS = [svh.tl.cycles, svh.tl.endpoints, svh.tl.rank_genes, svh.tl.stability]
+FOLLOW_UPS = [
+    svh.tl.cycles,
+    svh.tl.endpoints,
+    svh.tl.rank_genes,
+    partial(svh.tl.stability, n_resamples=2),
+]
 
 
 def test_copy_leaves_the_original(simulation):
@@ -84,28 +90,31 @@ def test_an_interrupt_while_writing_is_undone(decomposed, monkeypatch, after):
 
 
 GLOBAL_STATE = """
-import warnings, anndata, matplotlib as mpl, numpy as np, scipy.sparse, scvhodge as svh
+import sys, warnings, anndata, matplotlib as mpl, numpy as np, scipy.sparse, scvhodge as svh
 mpl.use("agg")
 def state():
     random = np.random.get_state()[1].tolist()
     return list(warnings.filters), dict(mpl.rcParams), random, np.geterr()
 before = state()
-points = np.random.default_rng(0).uniform(size=(6000, 3))
-graph = sum(scipy.sparse.eye(6000, k=k, format="csr") * (0.6 + k / 10) for k in (-2, 1, 3))
+points = np.random.default_rng(0).uniform(size=(500, 3))
+graph = sum(scipy.sparse.eye(500, k=k, format="csr") * (0.6 + k / 10) for k in (-2, 1, 3))
 adata = anndata.AnnData(points, obsm={"X_umap": np.sort(points, axis=0) + points / 9})
 adata.uns["velocity_graph"] = graph
-svh.tl.decompose(adata, resolution=80)
+svh.tl.decompose(adata, resolution=56)
+assert "pyamg" in sys.modules  # The grid is large enough for multigrid.
 svh.tl.rank_genes(adata)
-svh.pl.decomposition(adata, show=False)
+svh.pl.decomposition(adata, components=["total"], show=False)
 assert state() == before
 print(adata.uns["hodge"]["energy"], svh.get.ranked_genes(adata)["scores"].tolist())
 """
 
 
-def test_runs_repeat_and_change_no_global_state():
-    runs = [subprocess.run([sys.executable, "-c", GLOBAL_STATE], capture_output=True) for _ in "ab"]
-    assert runs[0].returncode == 0, runs[0].stderr.decode()
-    assert runs[0].stdout == runs[1].stdout
+def test_runs_repeat_and_change_no_global_state(capsys):
+    fresh = subprocess.run([sys.executable, "-c", GLOBAL_STATE], capture_output=True, text=True)
+    assert fresh.returncode == 0, fresh.stderr
+    with warnings_ignored():
+        exec(GLOBAL_STATE, {})
+    assert capsys.readouterr().out == fresh.stdout
 
 
 def with_cycles_removed(adata):
