@@ -1,9 +1,13 @@
 import warnings
 from collections.abc import Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from unittest import mock
 
+import anndata
+import h5py
 import numpy as np
 import pandas as pd
+import zarr
 from scipy import sparse
 
 import scvhodge as svh
@@ -69,6 +73,45 @@ def assert_same(a, b):
         assert (a != b).nnz == 0
     else:
         np.testing.assert_array_equal(np.asarray(a), np.asarray(b))
+
+
+ON_DISK = ["h5 dense", "h5 csr", "h5 csc", "zarr dense", "zarr csr"]
+
+
+@contextmanager
+def layers_on_disk(adata, kind, folder):
+    """Move every layer to a file, in one of the forms of `ON_DISK`.
+
+    anndata's backed mode would load them. Yields the names of the layers that are read meanwhile,
+    and checks at the end that some were, and that all are still on disk.
+    """
+    store, form = kind.split()
+    convert = {"dense": np.asarray, "csr": sparse.csr_matrix, "csc": sparse.csc_matrix}[form]
+    array = h5py.Dataset if store == "h5" else zarr.Array
+    read, getitem = set(), array.__getitem__
+
+    def spied(self, *index, **options):
+        read.add(self.name.split("/")[1])
+        return getitem(self, *index, **options)
+
+    with ExitStack() as stack:
+        if store == "h5":
+            group = stack.enter_context(h5py.File(folder / "layers.h5", "w"))
+        else:
+            group = zarr.open_group(folder / "layers.zarr", mode="w")
+        stored = {}
+        for name in [name for name in adata.layers if name is not None]:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # anndata and zarr warn of their coming changes.
+                anndata.io.write_elem(group, name, convert(adata.layers[name]))
+            stored[name] = (
+                group[name] if form == "dense" else anndata.io.sparse_dataset(group[name])
+            )
+        adata.layers.update(stored)
+        stack.enter_context(mock.patch.object(array, "__getitem__", spied))
+        yield read
+        assert read
+        assert all(adata.layers[name] is layer for name, layer in stored.items())
 
 
 @contextmanager

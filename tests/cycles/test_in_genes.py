@@ -4,7 +4,7 @@ import anndata
 import dask.array as da
 import numpy as np
 import pytest
-from helpers import decompose, decompose_folded, keep_layers, unchanged
+from helpers import ON_DISK, decompose, decompose_folded, keep_layers, layers_on_disk, unchanged
 from scipy import sparse
 
 import scvhodge as svh
@@ -79,18 +79,31 @@ def test_shuffled_unspliced_rna_shows_no_cycle_whatever_the_counts_say(tube, see
     assert search(tube).empty
 
 
-@pytest.mark.parametrize("kind", ["csr", "csc", "dask", "backed"])
-def test_any_kind_of_matrix_gives_the_same_phases(tube, kind, tmp_path):
+@pytest.mark.parametrize("kind", ["csr", "csc", "dask"])
+def test_any_kind_of_matrix_gives_the_same_phases(tube, kind):
     expected = tube.obs["hodge_phase"].to_numpy()
     convert = {"csr": sparse.csr_matrix, "csc": sparse.csc_matrix}.get(kind)
-    for name in KINETIC if kind != "backed" else ():
+    for name in KINETIC:
         layer = tube.layers[name]
         tube.layers[name] = convert(layer) if convert else da.from_array(layer, (400, 150))
-    if kind == "backed":
-        tube.write_h5ad(tmp_path / "cells.h5ad")
-        tube = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
     svh.tl.cycles(tube)
     assert agreement(tube.obs["hodge_phase"], expected) > 0.999
+
+
+@pytest.mark.parametrize("kind", ON_DISK)
+def test_layers_on_disk_give_the_same_phases(tube, kind, tmp_path):
+    expected = tube.obs["hodge_phase"].to_numpy()
+    with layers_on_disk(tube, kind, tmp_path) as read:
+        svh.tl.cycles(tube)
+    assert read >= set(KINETIC)
+    assert agreement(tube.obs["hodge_phase"], expected) > 0.999
+
+
+def test_a_backed_object_gives_the_same_phases(tube, tmp_path):
+    tube.write_h5ad(tmp_path / "cells.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
+    svh.tl.cycles(backed)
+    assert agreement(backed.obs["hodge_phase"], tube.obs["hodge_phase"]) > 0.999
 
 
 def test_the_order_of_cells_and_genes_plays_no_part(tube):
