@@ -17,9 +17,11 @@ $(VENV)/.extra-%: $(VENV)/.base
 demo: $(VENV)/.base
 	$(BIN)/scvhodge demo
 
-# One thread for each process, since there are several.
+# One thread for each process, since there are several. Each takes half of the tests in their order,
+# so that few fixtures are made twice, and the first to finish helps the other.
 test: $(VENV)/.extra-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=2 --dist=loadfile
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 NUMBA_NUM_THREADS=1 \
+		$(BIN)/python -m pytest --numprocesses=2 --dist=worksteal
 
 lint: $(VENV)/.extra-lint
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import scvhodge as svh
+from groundtruth.tissues import through_scvelo
 
 settings.register_profile(
     "seeded",
@@ -14,7 +15,10 @@ settings.register_profile(
     deadline=None,
     database=None,
     suppress_health_check=list(HealthCheck),
+    max_examples=40,
 )
+# `.ci/run` asks for this one, with `--hypothesis-profile`.
+settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=200)
 settings.load_profile("seeded")
 #: It runs in dynamo's own environment.
 collect_ignore = ["inputs/dynamo_job.py"]
@@ -44,6 +48,17 @@ def gap(data):
 @pytest.fixture
 def rpe1(data):
     return _read(data / "rpe1_fucci.h5ad").copy()
+
+
+@pytest.fixture(scope="session")
+def _pancreas_from_counts(data):
+    return through_scvelo(anndata.read_h5ad(data / "pancreas_counts.h5ad"))
+
+
+@pytest.fixture
+def pancreas_from_counts(_pancreas_from_counts):
+    """The pancreas after scVelo's usual steps."""
+    return _pancreas_from_counts.copy()
 
 
 @pytest.fixture(scope="session")

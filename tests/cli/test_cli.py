@@ -122,10 +122,11 @@ def test_a_plot_that_fails_does_not_cost_the_result(tmp_path, capsys, monkeypatc
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names themselves")
-def test_names_that_cannot_be_encoded(tmp_path, monkeypatch):
+def test_names_that_cannot_be_encoded(tmp_path, monkeypatch, request):
     for name in ("stdout", "stderr"):
         monkeypatch.setattr(sys, name, io.TextIOWrapper(io.BytesIO(), encoding="ascii"))
     assert main(["run", "in.h5ad", "-o", "β\udce9.h5ad"]) == 0
+    request.getfixturevalue("few_entries")
     assert rb"Wrote \u03b2\udce9.h5ad." in sys.stdout.buffer.getvalue()
     assert main(["run", "β\udce9.h5ad", "-o", "β\udce9.zarr", "--layers", "none"]) == 0
     assert "hodge" in files.read(tmp_path / "β\udce9.zarr").uns
@@ -165,12 +166,13 @@ def test_released_abbreviations_mean_the_same(command, release):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("version", [2, 3])
-def test_a_store_keeps_its_zarr_version(simulation, tmp_path, version):
+def test_a_store_keeps_its_zarr_version(simulation, tmp_path, request, version):
     with files.zarr_version(version):
         files.write(simulation[:400].copy(), tmp_path / "in.zarr")
     for output in ("out.zarr", "in.zarr"):
         assert main(f"run in.zarr -o {output} --overwrite --layers none".split()) == 0
         assert (tmp_path / output / "zarr.json").exists() == (version == 3)
+        request.getfixturevalue("few_entries")  # One whole result in this version is enough.
 
 
 @pytest.mark.parametrize(("kind", "level"), [(None, None), ("gzip", 2), ("lzf", None)])

@@ -4,7 +4,6 @@ import os
 import shutil
 import signal
 import stat
-import subprocess
 import sys
 import time
 from pathlib import Path
@@ -13,6 +12,7 @@ import anndata
 import h5py
 import pytest
 from exchange import save
+from matplotlib import pyplot  # noqa: F401  (It may write its cache of fonts, so not on a full disk.)
 
 import scvhodge as svh
 from scvhodge._cli import child
@@ -114,6 +114,7 @@ def test_paths_inside_one_another(capsys):
         assert message in harmless(capsys, f"run {command} --overwrite")
 
 
+@pytest.mark.usefixtures("few_entries")
 def test_what_holds_nothing_is_no_obstacle():
     Path("empty.h5ad").touch()
     Path("old.zarr/.DS_Store").write_text("view")
@@ -123,6 +124,7 @@ def test_what_holds_nothing_is_no_obstacle():
 
 
 @pytest.mark.parametrize("name", [*OUTPUTS, "absent.h5ad"])
+@pytest.mark.usefixtures("few_entries")
 def test_a_symbolic_link_is_followed(name):
     link = Path("link").with_suffix(Path(name).suffix)
     link.symlink_to(name)
@@ -143,6 +145,7 @@ def test_a_hard_link_keeps_the_old_data():
     assert not has_result("in.h5ad")
 
 
+@pytest.mark.usefixtures("few_entries")
 def test_permissions_are_kept():
     def modes(*paths):
         return {(path.is_dir(), stat.S_IMODE(path.stat().st_mode)) for path in paths}
@@ -186,6 +189,7 @@ def test_a_writer_that_crashes(capsys, monkeypatch, name, said):
     assert said in harmless(capsys, "run in.h5ad -o old.h5ad --overwrite")
 
 
+@pytest.mark.usefixtures("few_entries")
 def test_a_failed_move_restores_the_store(capsys, monkeypatch):
     def fails(self, target):
         raise OSError("The disk went away")
@@ -218,30 +222,22 @@ def test_a_signal_stops_the_writer_and_leaves_nothing(capsys, monkeypatch, outpu
     assert signal.getsignal(number) is handler
 
 
-ON_A_SMALL_DISK = """
-import resource
-from matplotlib import pyplot  # It may write its cache of fonts.
-from scvhodge.cli import main
-for limit, command in [
-    *((limit, "run in.h5ad -o old.h5ad --overwrite") for limit in (0, 3000, 100_000, 500_000)),
-    *((limit, "run in.h5ad -o old.zarr --overwrite") for limit in (0, 5000)),
-    (5000, "demo -o old.png"),
-]:
-    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
-    print(main(command.split()))
-"""
+@pytest.mark.parametrize(
+    ("limit", "command"),
+    [
+        *((limit, "run in.h5ad -o old.h5ad --overwrite") for limit in (0, 3000, 100_000, 500_000)),
+        *((limit, "run in.h5ad -o old.zarr --overwrite") for limit in (0, 5000)),
+        (5000, "demo -o old.png"),
+    ],
+)
+def test_a_disk_that_fills_up(capsys, monkeypatch, limit, command):
+    import resource
 
-
-def test_a_disk_that_fills_up():
-    before = everything()
-    paths = [str(Path(svh.__file__).parents[1]), *sys.path]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
-    done = subprocess.run(
-        [sys.executable, "-B", "-c", ON_A_SMALL_DISK],
-        capture_output=True,
-        text=True,
-        env=environment,
-    )
-    assert (done.returncode, done.stdout.split()) == (0, ["1"] * 7), done.stderr
-    assert ["limit on a file's size" in line for line in done.stderr.splitlines()] == [True] * 7
-    assert everything() == before
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # It would be cut off at the limit.
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, usual[1]))
+    try:
+        line = harmless(capsys, command)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert "limit on a file's size" in line

@@ -15,7 +15,9 @@ def compared(adata, resolution=None, **options):
 
 
 def test_a_halved_rotation_is_found():
-    tables = [compared(designs.conditions(seed, 0.5)).loc["rotation"] for seed in range(10)]
+    tables = [
+        compared(designs.conditions(seed, 0.5), resolution=32).loc["rotation"] for seed in range(10)
+    ]
     assert sum(table["pvalue"].iloc[0] <= 0.05 for table in tables) >= 9
     assert min(table["pvalue"].min() for table in tables) == pytest.approx(2 / 70)
     mean = sum(table["share"] for table in tables) / 10

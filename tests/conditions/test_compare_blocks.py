@@ -14,13 +14,15 @@ def rotation(adata, groupby="condition", **options):
 
 def drawn(blocks, **options):
     options = {"rotation": 0.4, "spread": 0.5, "cells": 200, **options}
-    return decompose(designs.Experiment(blocks, **options).draw(0))
+    return decompose(designs.Experiment(blocks, **options).draw(0), resolution=32)
 
 
 def test_pairs_show_a_slowing_that_donors_hide():
     paired = unpaired = 0
     for seed in range(6):
-        adata = decompose(designs.pairs(6, rotation=0.6, noise=0.1, cells=200).draw(seed))
+        adata = decompose(
+            designs.pairs(6, rotation=0.6, noise=0.1, cells=200).draw(seed), resolution=32
+        )
         paired += rotation(adata)["pvalue"].iloc[0] <= 0.05
         unpaired += rotation(adata, block_key=None, sample_key="sample")["pvalue"].iloc[0] <= 0.05
     assert paired >= 5

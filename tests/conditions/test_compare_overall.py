@@ -27,7 +27,7 @@ def experiment(seed=0, **options):
 )
 def test_direction_and_speed_are_told_apart(speed, shown, quiet, angle):
     runs = [experiment(seed, speed=speed, uneven=seed % 2, noise=0.15) for seed in range(6)]
-    tables = [overall(decompose(adata)) for adata in runs]
+    tables = [overall(decompose(adata, resolution=32)) for adata in runs]
     assert [table.loc[shown, "pvalue"] for table in tables] == [2 / 70] * 6
     assert sum(table.loc[quiet, "pvalue"] <= 0.05 for table in tables) <= 1
     effect = sum(table["effect"] for table in tables) / 6

@@ -8,7 +8,7 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import unchanged
+from helpers import decompose_folded, unchanged
 
 import scvhodge as svh
 from groundtruth.organ import markers, organ
@@ -186,8 +186,8 @@ def test_a_few_cells_of_the_pancreas_show_its_cycle(data, seed):
     assert adata.obs["hodge_cycle"][is_high].notna().mean() > 0.9
 
 
-def test_the_pancreas_has_the_same_cycle_whatever_proposed_it(data):
-    adata = decomposed(anndata.read_h5ad(data / "pancreas_counts.h5ad"), "umap")
+def test_the_pancreas_has_the_same_cycle_whatever_proposed_it(pancreas_from_counts):
+    adata = decompose_folded(pancreas_from_counts)
     cells = []
     for rng, given in enumerate(["auto", None, None]):
         assert len(found(adata, markers=given, rng=rng)) == 1

@@ -91,8 +91,8 @@ def test_the_ductal_cycle_is_found_with_scvelos_defaults(data, vkey, basis):
     assert members["clusters"].isin(["Ductal", "Ngn3 low EP"]).mean() > 0.85
 
 
-def test_the_ductal_phase_from_counts_follows_the_markers(data):
-    adata = tissues.through_scvelo(anndata.read_h5ad(data / "pancreas_counts.h5ad"))
+def test_the_ductal_phase_from_counts_follows_the_markers(pancreas_from_counts):
+    adata = pancreas_from_counts
     assert len(cycles_of(adata)) == 1
     members = adata.obs.dropna(subset="hodge_cycle")
     markers = np.arctan2(members["G2M_score"] - 0.25, members["S_score"] - 0.2)

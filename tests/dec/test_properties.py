@@ -3,7 +3,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
@@ -51,7 +51,6 @@ def test_operators_form_a_complex_with_the_right_cohomology(domain):
         assert (ds[0] @ a) @ (support.star(1) @ b) == pytest.approx(adjoint)
 
 
-@settings(max_examples=150)
 @given(domains(), st.sampled_from(METHODS))
 def test_parts_are_linear(domain, method):
     a, b = random_forms(domain, 2)
@@ -61,7 +60,6 @@ def test_parts_are_linear(domain, method):
         assert domain.norm(mixed - 2 * first + 3 * second) <= 1e-6 * domain.norm(a)
 
 
-@settings(max_examples=60)
 @given(st.one_of(domains(), domains(curved=True)))
 def test_each_sum_has_the_property_that_defines_it(domain):
     (form,) = random_forms(domain, 1)
@@ -85,19 +83,16 @@ def check_orthogonal_and_idempotent(domain, method):
         assert domain.norm(again[name] - parts[name]) <= 1e-6 * size, name
 
 
-@settings(max_examples=150)
 @given(domains(), st.sampled_from(["galerkin", "saddle"]))
 def test_parts_are_orthogonal_and_decompose_into_themselves(domain, method):
     check_orthogonal_and_idempotent(domain, method)
 
 
-@settings(max_examples=60)
 @given(domains(curved=True))
 def test_the_same_holds_in_any_metric(domain):
     check_orthogonal_and_idempotent(domain, "galerkin")
 
 
-@settings(max_examples=30)
 @given(st.one_of(domains(), domains(curved=True)))
 def test_multigrid_agrees_with_factorization(domain):
     (form,) = random_forms(domain, 1)

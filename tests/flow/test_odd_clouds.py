@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from anndata import AnnData
 from helpers import shares
-from hypothesis import given, reject, settings
+from hypothesis import given, reject
 from hypothesis import strategies as st
 
 import scvhodge as svh
@@ -52,7 +52,6 @@ OPTIONS = [{}, {}, {"coverage": 1}, {"coverage": 0.3}, {"resolution": 10}, {"ban
 
 
 @pytest.mark.filterwarnings("ignore:A short branch", "ignore:The genes do not support")
-@settings(max_examples=200)
 @given(clouds(), st.sampled_from(OPTIONS), st.sampled_from(SPACES))
 def test_a_valid_result_or_our_own_error(adata, options, space):
     with warnings.catch_warnings():
@@ -76,7 +75,6 @@ def test_a_valid_result_or_our_own_error(adata, options, space):
     assert np.isfinite(svh.get.ranked_genes(adata)["scores"]).all()
 
 
-@settings(max_examples=40)
 @given(st.sampled_from(list(SHAPES)), st.integers(0, 2**32), st.sampled_from([2, 3]))
 def test_a_uniform_drift_is_a_gradient_on_any_cloud(shape, seed, ndim):
     points = SHAPES[shape](np.random.default_rng(seed), 300, ndim)
