@@ -77,7 +77,8 @@ class Surface:
             change = (weights @ velocity_slopes).reshape(jacobian.shape)
             smooth = weights @ velocities + (offsets @ change)[:, 0]
             metric[cells] = jacobian @ jacobian.swapaxes(1, 2)
-            covectors[cells] = jacobian @ np.stack([states.velocities[cells], smooth], axis=2)
+            with np.errstate(invalid="ignore"):  # A cell that takes no part may be infinite.
+                covectors[cells] = jacobian @ np.stack([states.velocities[cells], smooth], axis=2)
             misses[cells] = states.positions[cells] - fitted
             squares[cells] = np.square(states.positions[cells], dtype=float).sum(axis=1)
 
