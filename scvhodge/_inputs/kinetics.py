@@ -47,14 +47,15 @@ def find_kinetics(
     if not has_unspliced and own is None:
         _warn_of_velocity(names, are_logs=names[0] in ("X", "raw") and "log1p" in adata.uns)
     counts = None if own is None else (matrix_named(adata, own[0]), matrix_named(adata, own[1]))
-    return Kinetics(spliced, leader, has_unspliced, is_counts, names[0] not in _COUNTS, counts)
+    is_averaged = names[0] not in (*_COUNTS, "X", "raw")
+    return Kinetics(spliced, leader, has_unspliced, is_counts, is_averaged, counts)
 
 
 def _warn_of_velocity(names: tuple[str, str], *, are_logs: bool) -> None:
     found = f"There is no unspliced RNA, so motion is read from {names[1]!r} against {names[0]!r}"
     advice = "Keep `Ms` and `Mu`, or `spliced` and `unspliced`."
     if are_logs:
-        warn(f"{found}. Logarithms bend that test, and can contradict a true lineage. {advice}")
+        warn(f"{found}, which holds logarithms. That is a weaker test. {advice}")
     else:
         logger.warning("%s, and shares that velocity's errors. %s", found, advice)
 

@@ -78,8 +78,21 @@ def test_the_best_layers_show_motion_whatever_the_expression(cells, caplog, miss
 
 def test_logarithms_serve_only_with_a_warning(cells):
     without(cells, "Ms", "Mu", *OWN).uns["log1p"] = {"base": None}
-    with pytest.warns(svh.HodgeWarning, match="can contradict a true lineage"):
+    with pytest.warns(svh.HodgeWarning, match="holds logarithms"):
         assert Result(cells, "hodge").kinetics.spliced is cells.X
+
+
+@pytest.mark.parametrize("expression", ["spliced", "X"])
+def test_zeros_of_a_cells_own_counts_do_not_turn_the_velocity(expression):
+    adata, rng = svh.datasets.simulate(700, cycling=0), np.random.default_rng(0)
+    # Rare genes whose steady state is set too high, so that they seem to fall in every cell.
+    rare = (adata.var["kind"] == "constant").to_numpy()
+    adata.layers["spliced"][:, rare] = rng.poisson(0.05, (700, rare.sum()))
+    adata.layers["velocity"][:, rare] = -rng.uniform(size=(700, rare.sum()))
+    adata.X = np.log1p(adata.layers["spliced"])
+    without(adata, *{"Ms", "Mu", *OWN} - {expression})
+    svh.tl.endpoints(decompose(adata, layers=False))
+    assert set(svh.get.endpoints(adata).query("kind == 'terminal'")["evidence"]) == {"supported"}
 
 
 def test_kb_pythons_counts_serve_past_counts_that_are_unrelated(cells):

@@ -24,7 +24,7 @@ def warn_of_sources(result: Result, cycles: list[Cycle], waves: list[Waves | Non
     in_genes = {n: own for n, own in enumerate(waves) if own and cycles[n].found_in != "embedding"}
     if not in_genes or (kinetics := result.kinetics) is None:
         return
-    if kinetics.is_averaged and kinetics.counts is None:
+    if kinetics.counts is None and (kinetics.is_averaged or not kinetics.has_unspliced):
         warn(
             "The phase is read from averages over neighbours, which blur it. Keep the counts that "
             "they were made from, in the layers `spliced` and `unspliced`."

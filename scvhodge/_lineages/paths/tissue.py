@@ -52,7 +52,9 @@ class Tissue:
             # Rough genes count too. If there are no others, that is evidence and not a lack of it.
             layers = kinetics.spliced, kinetics.leader
             _, (spliced, leader) = smooth_genes(patches, links, *layers, rough=np.inf)
-            must_turn = not kinetics.has_unspliced and is_negated(spliced, leader)
+            # A cell's own counts are often zero by chance, and so say nothing of the sign.
+            can_tell = kinetics.is_averaged and not kinetics.has_unspliced
+            must_turn = can_tell and is_negated(spliced, leader)
             self._layers = spliced, -leader if must_turn else leader
 
     def _with_starts(self, patches: Patches, roots: Sequence[Ints]) -> Ints:
