@@ -1,4 +1,5 @@
 import ast
+import importlib
 import logging
 import re
 import subprocess
@@ -105,10 +106,11 @@ def test_the_main_job_loads_nothing_slow():
 
 
 @pytest.mark.parametrize(("level", "shown"), [(logging.WARNING, True), (logging.ERROR, False)])
-def test_progress_follows_verbosity(decomposed, monkeypatch, capsys, caplog, level, shown):
+def test_progress_follows_verbosity(small, monkeypatch, capsys, caplog, level, shown):
+    svh.tl.decompose(small, layers=False)
     monkeypatch.setattr(_report, "PROGRESS_DELAY", 0)
     with caplog.at_level(level, "scvhodge"):
-        svh.tl.stability(decomposed, n_resamples=2)
+        svh.tl.stability(small, n_resamples=2)
     assert ("Repeats" in capsys.readouterr().err) == shown
 
 
@@ -146,4 +148,6 @@ def test_the_benchmarks_import():
     root = Path(__file__).parents[1]
     files = [path for path in (root / "benchmarks").rglob("[a-z]*.py") if path.stem != "dynamo_job"]
     names = [".".join(path.relative_to(root).with_suffix("").parts) for path in files]
-    subprocess.run([sys.executable, "-c", f"import {', '.join(names)}"], cwd=root, check=True)
+    assert names
+    for name in names:
+        importlib.import_module(name)
