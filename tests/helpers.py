@@ -80,7 +80,7 @@ ON_DISK = ["h5 dense", "h5 csr", "h5 csc", "zarr dense", "zarr csr"]
 
 @contextmanager
 def layers_on_disk(adata, kind, folder):
-    """Move every layer to a file, in one of the forms of `ON_DISK`.
+    """Keep every layer in a file for a while, in one of the forms of `ON_DISK`.
 
     anndata's backed mode would load them. Yields the names of the layers that are read meanwhile,
     and checks at the end that some were, and that all are still on disk.
@@ -99,11 +99,12 @@ def layers_on_disk(adata, kind, folder):
             group = stack.enter_context(h5py.File(folder / "layers.h5", "w"))
         else:
             group = zarr.open_group(folder / "layers.zarr", mode="w")
+        in_memory = {name: layer for name, layer in adata.layers.items() if name is not None}
         stored = {}
-        for name in [name for name in adata.layers if name is not None]:
+        for name, layer in in_memory.items():
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # anndata and zarr warn of their coming changes.
-                anndata.io.write_elem(group, name, convert(adata.layers[name]))
+                anndata.io.write_elem(group, name, convert(layer))
             stored[name] = (
                 group[name] if form == "dense" else anndata.io.sparse_dataset(group[name])
             )
@@ -112,6 +113,7 @@ def layers_on_disk(adata, kind, folder):
         yield read
         assert read
         assert all(adata.layers[name] is layer for name, layer in stored.items())
+        adata.layers.update(in_memory)
 
 
 @contextmanager

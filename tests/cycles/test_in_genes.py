@@ -86,7 +86,7 @@ def test_any_kind_of_matrix_gives_the_same_phases(tube, kind):
     for name in KINETIC:
         layer = tube.layers[name]
         tube.layers[name] = convert(layer) if convert else da.from_array(layer, (400, 150))
-    svh.tl.cycles(tube)
+    svh.tl.cycles(tube, search="genes")
     assert agreement(tube.obs["hodge_phase"], expected) > 0.999
 
 
@@ -94,9 +94,17 @@ def test_any_kind_of_matrix_gives_the_same_phases(tube, kind):
 def test_layers_on_disk_give_the_same_phases(tube, kind, tmp_path):
     expected = tube.obs["hodge_phase"].to_numpy()
     with layers_on_disk(tube, kind, tmp_path) as read:
-        svh.tl.cycles(tube)
+        svh.tl.cycles(tube, search="genes")
     assert read >= set(KINETIC)
     assert agreement(tube.obs["hodge_phase"], expected) > 0.999
+
+
+def test_a_sample_with_batches_is_read_from_disk(tube, monkeypatch, tmp_path):
+    monkeypatch.setattr(sample, "_MAX_CELLS", 700)
+    tube.obs["batch"] = np.arange(tube.n_obs) % 2
+    with layers_on_disk(tube, "h5 dense", tmp_path):
+        svh.tl.cycles(decompose_folded(tube, batch_key="batch"), origin="cycle_0")
+    assert_right(tube)
 
 
 def test_a_backed_object_gives_the_same_phases(tube, tmp_path):
@@ -127,7 +135,7 @@ def test_cells_beyond_the_sample_get_their_phase_too(tube, monkeypatch, lazy):
     monkeypatch.setattr(sample, "_MAX_CELLS", 700)
     for name in KINETIC if lazy else ():
         tube.layers[name] = da.from_array(tube.layers[name], (400, 150))
-    svh.tl.cycles(tube)
+    svh.tl.cycles(tube, search="genes")
     assert_right(tube)
 
 
@@ -171,17 +179,17 @@ def test_arrows_that_run_backwards_do_not_turn_the_phase(simulation):
 def test_an_origin_that_is_an_angle_is_taken_as_one(tube, turn, way):
     tube.obs["position"] = (way * (tube.obs["true_phase"] - 1) / (2 * np.pi) % 1) * turn
     if way > 0:
-        svh.tl.cycles(tube, origin="position")
+        svh.tl.cycles(tube, origin="position", search="genes")
     else:
         with pytest.warns(svh.HodgeWarning, match="against the flow"):
-            svh.tl.cycles(tube, origin="position")
+            svh.tl.cycles(tube, origin="position", search="genes")
     gap = np.nanmean(np.exp(1j * (tube.obs["hodge_phase"] - tube.obs["true_phase"] + 1)))
     assert abs(np.angle(gap)) < 0.1
 
 
 def test_a_score_from_0_to_1_is_no_angle(tube):
     tube.obs["score"] = (1 + np.cos(tube.obs["true_phase"] - 2)) / 2
-    svh.tl.cycles(tube, origin="score")
+    svh.tl.cycles(tube, origin="score", search="genes")
     gap = np.nanmean(np.exp(1j * (tube.obs["hodge_phase"] - tube.obs["true_phase"] + 2)))
     assert abs(np.angle(gap)) < 0.15
 
@@ -190,7 +198,7 @@ def test_its_genes_are_ranked_with_their_peaks(tube):
     with pytest.raises(svh.MissingKeyError, match="rank_genes"):
         svh.get.ranked_genes(tube, cycle="0")
     tube.obs["start"] = np.cos(tube.obs["true_phase"])
-    svh.tl.cycles(tube, origin="start")
+    svh.tl.cycles(tube, origin="start", search="genes")
     svh.tl.rank_genes(tube, cycle=0)
     best = svh.get.ranked_genes(tube, cycle="0").set_index("names")[:40]
     assert (tube.var.loc[best.index, "kind"] == "cycle").all()
@@ -217,7 +225,7 @@ def test_stability_tests_the_stored_cycles_and_no_others(tube):
 
 @pytest.mark.parametrize("gene", ["cycle_0", "cycle_17"])
 def test_the_origin_peaks_at_zero_in_both_rankings(tube, gene):
-    svh.tl.cycles(tube, origin=gene)
+    svh.tl.cycles(tube, origin=gene, search="genes")
     for options in ({"cycle": 0}, {}):
         svh.tl.rank_genes(tube, **options)
         peak = svh.get.ranked_genes(tube, **options).set_index("names")["peak_phase"][gene]

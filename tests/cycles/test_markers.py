@@ -99,13 +99,13 @@ def test_markers_alone_make_no_cycle(settings, caplog):
 @pytest.mark.parametrize("spell", [str, str.capitalize])
 def test_the_usual_markers_are_found_in_any_case(rare, spell):
     rare.var_names = renamed(rare, spell)
-    assert found(rare)["is_cell_cycle"].tolist() == [True]
-    assert found(rare, markers=None).empty
+    assert found(rare, search="genes")["is_cell_cycle"].tolist() == [True]
+    assert found(rare, markers=None, search="genes").empty
 
 
 def test_markers_are_read_from_raw(rare):
     rare.raw = anndata.AnnData(rare.X, var=pd.DataFrame(index=renamed(rare)))
-    assert found(rare)["is_cell_cycle"].tolist() == [True]
+    assert found(rare, search="genes")["is_cell_cycle"].tolist() == [True]
     assert_right(rare)
 
 
@@ -126,7 +126,7 @@ def test_scores_in_obs_serve_even_with_gaps(rare, names):
     for name, genes in zip(names, markers(rare).values(), strict=True):
         rare.obs[name] = np.asarray(rare[:, genes].X).mean(axis=1)
     rare.obs.loc[rare.obs_names[::50], names[0]] = np.nan
-    assert found(rare)["is_cell_cycle"].tolist() == [True]
+    assert found(rare, search="genes")["is_cell_cycle"].tolist() == [True]
     assert_right(rare)
 
 
@@ -139,9 +139,11 @@ def test_scores_without_information_propose_nothing(tube, value):
 def test_missing_markers_are_logged(rare, caplog):
     lists = markers(rare)
     with caplog.at_level(logging.WARNING, "scvhodge"):
-        svh.tl.cycles(rare, markers={"S": [*lists["S"], "absent"], "G2M": lists["G2M"]})
+        svh.tl.cycles(
+            rare, markers={"S": [*lists["S"], "absent"], "G2M": lists["G2M"]}, search="genes"
+        )
         assert "The others are missing" in caplog.text
-        svh.tl.cycles(rare, markers={"S": lists["S"][0], "G2M": lists["G2M"]})
+        svh.tl.cycles(rare, markers={"S": lists["S"][0], "G2M": lists["G2M"]}, search="genes")
         assert "1 for S" in caplog.text
 
 
@@ -172,7 +174,7 @@ def test_stability_uses_the_stored_markers(rare, tmp_path):
 
 def test_cells_beyond_the_sample_are_read_with_their_scores(rare, monkeypatch):
     monkeypatch.setattr("scvhodge._cycles.sample._MAX_CELLS", 1500)
-    assert len(found(rare, markers=markers(rare))) == 1
+    assert len(found(rare, markers=markers(rare), search="genes")) == 1
     assert_right(rare)
 
 

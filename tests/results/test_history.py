@@ -77,7 +77,7 @@ def test_colours_stay_only_as_long_as_their_categories():
 def run_twice(adata, space):
     for _ in range(2):
         svh.tl.cycles(adata)
-        svh.tl.decompose(adata, space=space, layers=False)
+        svh.tl.decompose(adata, space=space, layers=False, resolution=32)
     return adata
 
 

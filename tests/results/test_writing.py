@@ -102,10 +102,12 @@ adata = anndata.AnnData(points, obsm={"X_umap": np.sort(points, axis=0) + points
 adata.uns["velocity_graph"] = graph
 svh.tl.decompose(adata, resolution=56)
 assert "pyamg" in sys.modules  # The grid is large enough for multigrid.
-svh.tl.rank_genes(adata)
 svh.pl.decomposition(adata, components=["total"], show=False)
+energy = adata.uns["hodge"]["energy"]
+svh.tl.decompose(adata, dims=[0, 1])
+svh.tl.rank_genes(adata)
 assert state() == before
-print(adata.uns["hodge"]["energy"], svh.get.ranked_genes(adata)["scores"].tolist())
+print(energy, svh.get.ranked_genes(adata)["scores"].tolist())
 """
 
 
