@@ -46,8 +46,6 @@ def decomposition(
 
     Parameters
     ----------
-    adata
-        Cells that :func:`scvhodge.tl.decompose` has run on, or a subset of them.
     components
         The names of the fields to draw instead, in rows of three or of `ncols`.
     {shared}
@@ -139,16 +137,9 @@ def stream(
 
     Parameters
     ----------
-    adata
-        Cells that :func:`scvhodge.tl.decompose` has run on, or a subset of them.
     component
         ``"total"``, ``"gradient"``, ``"rotation"``, or one of the five components.
     {shared}
-
-    Returns
-    -------
-    matplotlib.axes.Axes, numpy.ndarray or None
-        The Axes, or an array of them for several colours, unless the figure is shown.
 
     Examples
     --------

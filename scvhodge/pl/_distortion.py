@@ -52,11 +52,6 @@ def distortion(
         cell, or a list of these.
     {shared}
 
-    Returns
-    -------
-    matplotlib.axes.Axes, numpy.ndarray or None
-        The Axes, or an array of them for several panels, unless the figure is shown.
-
     Examples
     --------
     >>> import scvhodge as svh

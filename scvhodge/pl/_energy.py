@@ -43,8 +43,6 @@ def energy(
 
     Parameters
     ----------
-    adata
-        Cells that :func:`scvhodge.tl.decompose` has run on, or a subset of them.
     groupby
         A column of `obs`, to draw a stacked bar for each group. By default the shares are those
         of the whole domain, also for a subset.

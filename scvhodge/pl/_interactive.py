@@ -48,8 +48,6 @@ def interactive(
 
     Parameters
     ----------
-    adata
-        Cells that :func:`scvhodge.tl.decompose` has run on, or a subset of them.
     component
         ``"total"``, ``"gradient"``, ``"rotation"``, or one of the five components.
     {shared}

@@ -44,14 +44,7 @@ def domain(
 
     Parameters
     ----------
-    adata
-        Cells that :func:`scvhodge.tl.decompose` has run on, or a subset of them.
     {shared}
-
-    Returns
-    -------
-    matplotlib.axes.Axes, numpy.ndarray or None
-        The Axes, or an array of them for several colours, unless the figure is shown.
 
     Examples
     --------
@@ -92,18 +85,11 @@ def potential(
 
     Parameters
     ----------
-    adata
-        Cells that :func:`scvhodge.tl.decompose` has run on, or a subset of them.
     groupby
         A column of `obs`. If it is given, each group's pseudotime is drawn as a box instead,
         earliest first: its median, its quartiles, and its 5th to 95th percentile. Of the other
         arguments, boxes take `groups`, `palette`, `alpha`, `title`, `figsize` and `frameon`.
     {shared}
-
-    Returns
-    -------
-    matplotlib.axes.Axes, numpy.ndarray or None
-        The Axes, or an array of them for several colours, unless the figure is shown.
 
     Examples
     --------

@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 #: The arguments that most plots name in their own signature.
 _COMMON_DOCS = {
+    "adata": "Cells that :func:`scvhodge.tl.decompose` has run on, or a subset of them.",
     "color": (
         "What colours the cells: a column of `obs`, a gene, a Series or an array with a value for "
         "each cell, or one colour. A list of these gives a panel for each."
@@ -35,6 +36,13 @@ _COMMON_DOCS = {
         "scanpy's ``settings.autoshow`` is off."
     ),
 }
+_PARAMETERS = "Parameters\n----------"
+#: What a plot returns, unless its docstring says so itself.
+_RETURNS = """
+Returns
+-------
+matplotlib.axes.Axes, numpy.ndarray or None
+    The Axes, or an array of them for several panels, unless the figure is shown."""
 #: Other names that scanpy, scVelo and Matplotlib have for our arguments.
 _ALIASES = {"color_map": "cmap", "s": "size", "c": "color", "arrowsize": "arrow_size"}
 #: Arguments that choose what scanpy and scVelo draw. Here they may only confirm the result's own.
@@ -89,14 +97,18 @@ def takes(*shared: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
 
 
 def _document(docstring: str, names: list[str]) -> str:
-    """Describe the shared arguments that a docstring does not describe itself."""
+    """Describe the shared arguments and the Axes, where a docstring does not do so itself."""
     docstring, docs = inspect.cleandoc(docstring), _COMMON_DOCS | DOCS
-    entries = [
-        f"{name}\n{textwrap.indent(textwrap.fill(docs[name], 88), '    ')}"
+    lines = docstring.splitlines()
+    entries = {
+        name: f"{name}\n{textwrap.indent(textwrap.fill(docs[name], 88), '    ')}"
         for name in names
-        if name in docs and name not in docstring.splitlines()
-    ]
-    return docstring.replace("{shared}", "\n".join(entries))
+        if name in docs and name not in lines
+    }
+    if "adata" in entries:
+        docstring = docstring.replace(_PARAMETERS, f"{_PARAMETERS}\n{entries.pop('adata')}")
+    returns = [] if "Returns" in lines else [_RETURNS]
+    return docstring.replace("{shared}", "\n".join([*entries.values(), *returns]))
 
 
 def _check_names(plot: str, accepted: Collection[str], options: dict[str, Any]) -> None:
