@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from mpl_toolkits.mplot3d import Axes3D, proj3d
+from scipy.spatial.transform import Rotation
 
 from scvhodge._types import Floats
 
@@ -28,12 +29,9 @@ def best_angles(points: Floats) -> tuple[float, float, float]:
 
 def screen_axes(elevation: float, azimuth: float, roll: float) -> Floats:
     """Return the directions that point right and up in the picture, as columns."""
-    elevation, azimuth, roll = np.radians([elevation, azimuth, roll])
-    right = np.array([-np.sin(azimuth), np.cos(azimuth), 0])
-    level = np.array([np.cos(azimuth), np.sin(azimuth), 0])
-    up = np.cos(elevation) * np.array([0, 0, 1]) - np.sin(elevation) * level
-    turn = np.array([[np.cos(roll), np.sin(roll)], [-np.sin(roll), np.cos(roll)]])
-    return np.asarray(np.column_stack([right, up]) @ turn)
+    # Unturned, the eye looks along x, with y to its right and z up.
+    turn = Rotation.from_euler("ZYX", [azimuth, -elevation, -roll], degrees=True)
+    return np.asarray(turn.as_matrix()[:, 1:])
 
 
 class Scene(Axes3D):  # type: ignore[misc]
