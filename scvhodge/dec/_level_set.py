@@ -18,6 +18,8 @@ GridFunction: TypeAlias = Callable[[Floats], ArrayLike] | ArrayLike
 
 #: A value this small beside its neighbours is a rounded zero.
 _ZERO = 1e-9
+#: What a value is called, by its number of axes.
+_KINDS = "value", "vector", "matrix"
 
 
 def real_array(values: ArrayLike, what: str) -> Floats:
@@ -28,16 +30,34 @@ def real_array(values: ArrayLike, what: str) -> Floats:
     return array.astype(float, copy=False)
 
 
+def at_points(
+    function: Callable[[Floats], ArrayLike], points: Floats, each: tuple[int, ...], what: str
+) -> Floats:
+    """Call a function that must return a value of the shape `each` for every point."""
+    values, shape = real_array(function(points), what), (len(points), *each)
+    if values.shape != shape:
+        raise InputError(
+            f"{what} returned shape {values.shape} for {len(points)} points. "
+            f"Return one {_KINDS[len(each)]} for each point, in the shape {shape}."
+        )
+    return values
+
+
+def on_vertices(grid: Grid, given: ArrayLike, each: tuple[int, ...], what: str) -> Floats:
+    """Check an array with a value of the shape `each` for every vertex, flat or in the grid's."""
+    values, shape = real_array(given, what), (*grid.shape, *each)
+    if values.shape not in (shape, (grid.size, *each)):
+        raise InputError(
+            f"{what} has shape {values.shape}, but the grid needs {shape}. "
+            f"Pass one {_KINDS[len(each)]} per vertex, indexed [ix, iy(, iz)]."
+        )
+    return values.reshape(shape)
+
+
 def read_level_set(grid: Grid, level_set: GridFunction) -> Floats:
     """Return checked vertex values."""
     given = level_set(grid.points()) if callable(level_set) else level_set
-    values = real_array(given, "The level set").copy()
-    if values.shape not in (grid.shape, (grid.size,)):
-        raise InputError(
-            f"The level set has shape {values.shape}, but the grid has {grid.shape}. "
-            "Pass one value per vertex, indexed [ix, iy(, iz)]."
-        )
-    values = values.reshape(grid.shape)
+    values = on_vertices(grid, given, (), "The level set").copy()
     if not np.isfinite(values).all():
         raise InputError(
             f"The level set is NaN or infinite at {np.sum(~np.isfinite(values))} vertices. "

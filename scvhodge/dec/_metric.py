@@ -13,7 +13,7 @@ from scvhodge._masks import nearest_marked
 from scvhodge._types import Bools, Floats
 from scvhodge.dec._grid import Grid
 from scvhodge.dec._lattice import ends
-from scvhodge.dec._level_set import GridFunction, real_array
+from scvhodge.dec._level_set import GridFunction, at_points, on_vertices
 
 #: A metric may miss symmetry by this share of its largest entry, as one made in float32 does.
 _ASYMMETRY = 1e-5
@@ -67,23 +67,11 @@ def _read(
     grid: Grid, needed: Bools, given: GridFunction | None, default: Floats, name: str
 ) -> Floats:
     """Return one value of the default's shape for each needed vertex."""
-    shape = (int(np.count_nonzero(needed)), *default.shape)
     if given is None:
-        return np.broadcast_to(default, shape)
+        return np.broadcast_to(default, (int(np.count_nonzero(needed)), *default.shape))
     if callable(given):
-        values = real_array(given(grid.points(needed)), f"The {name}")
-        if values.shape != shape:
-            raise InputError(
-                f"The {name} returned shape {values.shape} for {shape[0]} points. Return {shape}."
-            )
-        return values
-    values, whole = real_array(given, f"The {name}"), (*grid.shape, *default.shape)
-    if values.shape not in (whole, (grid.size, *default.shape)):
-        raise InputError(
-            f"The {name} has shape {values.shape}, but the grid needs {whole}. "
-            "Pass one for each vertex, indexed [ix, iy(, iz)]."
-        )
-    return np.asarray(values.reshape(whole)[needed])
+        return at_points(given, grid.points(needed), default.shape, f"The {name}")
+    return on_vertices(grid, given, default.shape, f"The {name}")[needed]
 
 
 def _is_positive_definite(matrices: Floats) -> Bools:

@@ -9,7 +9,7 @@ from scvhodge._errors import InputError
 from scvhodge._types import Floats
 from scvhodge.dec._grid import Grid
 from scvhodge.dec._lattice import ends, extend
-from scvhodge.dec._level_set import real_array
+from scvhodge.dec._level_set import at_points, on_vertices
 from scvhodge.dec._support import Support
 
 
@@ -43,13 +43,7 @@ def sample_function(
     step = np.eye(grid.ndim)[axis] * grid.spacing / np.sqrt(12)
     form = np.zeros(len(centres))
     for points in (centres - step, centres + step):
-        vectors = real_array(field(points), "The field")
-        if vectors.shape != points.shape:
-            raise InputError(
-                f"The field returned shape {vectors.shape} for points of shape {points.shape}. "
-                "Return one vector for each point."
-            )
-        vectors = _unknown_as_nan(vectors)
+        vectors = _unknown_as_nan(at_points(field, points, (grid.ndim,), "The field"))
         if metric is not None:
             matrices = grid.interpolation(points) @ metric.reshape(grid.size, -1)
             vectors = np.einsum("nab,nb->na", matrices.reshape(-1, *metric.shape[-2:]), vectors)
@@ -61,14 +55,7 @@ def sample_vertices(
     grid: Grid, support: Support, field: ArrayLike, metric: Floats | None
 ) -> Floats:
     """Integrate vertex vectors along each edge, with the trapezoid rule."""
-    vectors = _unknown_as_nan(real_array(field, "The field"))
-    shape = (*grid.shape, grid.ndim)
-    if vectors.shape not in (shape, (grid.size, grid.ndim)):
-        raise InputError(
-            f"The field has shape {vectors.shape}, but the grid needs {shape}. "
-            "Pass one vector per vertex, indexed [ix, iy(, iz), axis]."
-        )
-    vectors = vectors.reshape(shape)
+    vectors = _unknown_as_nan(on_vertices(grid, field, (grid.ndim,), "The field"))
     if metric is not None:
         vectors = np.einsum("...ab,...b->...a", metric, vectors)
     arrays = []
