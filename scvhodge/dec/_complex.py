@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from scvhodge._checks import check_integer
 from scvhodge._types import Floats, Ints, Sparse
 from scvhodge.dec._cocycles import cocycles, edge_ends
-from scvhodge.dec._solvers import Solve, laplace_solver, orthonormalizer
+from scvhodge.dec._solvers import Solve, laplace_solver, orthonormal
 
 
 class Complex(ABC):
@@ -81,8 +81,7 @@ class Complex(ABC):
         """Return an orthonormal basis of the Laplacian's kernel, one form in each column."""
         check_integer("degree", degree, 0, self._ndim)
         if degree not in self._harmonic:
-            forms = self._harmonic_forms(degree)
-            self._harmonic[degree] = forms @ orthonormalizer(forms, self.star(degree))
+            self._harmonic[degree] = orthonormal(self._harmonic_forms(degree), self.star(degree))
         return self._harmonic[degree]
 
     def potential(self, forms: Floats) -> Floats:

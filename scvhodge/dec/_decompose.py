@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,12 +14,7 @@ from scvhodge.dec._domain import Domain
 from scvhodge.dec._galerkin import Galerkin
 from scvhodge.dec._paper import Direct, Saddle
 
-
-class _Splitter(Protocol):
-    def split(self, forms: Floats, potentials: Floats) -> tuple[Floats, Floats]: ...
-
-
-_METHODS: dict[str, Callable[[Domain], _Splitter]] = {
+_METHODS: dict[str, Callable[[Domain], Galerkin | Saddle | Direct]] = {
     "galerkin": Galerkin,
     "saddle": Saddle,
     "direct": Direct,

@@ -21,7 +21,7 @@ from scvhodge.dec._solvers import (
     conjugate_gradients,
     factorize,
     multigrid,
-    orthonormalizer,
+    orthonormal,
 )
 from scvhodge.dec._transfer import to_tangential
 
@@ -49,8 +49,8 @@ class Galerkin:
             self._solve = conjugate_gradients(operator, multigrid(laplacian[interior][:, interior]))
 
         harmonic = support.potential(normal_harmonic_fields(domain))
-        self._harmonic = self._orthonormal(harmonic)
-        self._beyond = self._orthonormal(harmonic - self._grounded(harmonic))
+        self._harmonic = orthonormal(self._d @ harmonic, self._star)
+        self._beyond = orthonormal(self._d @ (harmonic - self._grounded(harmonic)), self._star)
 
     def split(self, forms: Floats, potentials: Floats) -> tuple[Floats, Floats]:
         """Return the normal gradient and the normal harmonic part of each column."""
@@ -62,10 +62,6 @@ class Galerkin:
     def _grounded(self, potentials: Floats) -> Floats:
         e = self._extension
         return np.asarray(e @ self._solve(e.T @ (self._laplacian @ potentials)))
-
-    def _orthonormal(self, potentials: Floats) -> Floats:
-        forms = self._d @ potentials
-        return np.asarray(forms @ orthonormalizer(forms, self._star))
 
 
 def normal_harmonic_fields(domain: Domain) -> Floats:

@@ -104,24 +104,17 @@ class Grid:
         Its transpose bins points. Each row stores the 2ᵈ vertices round its point, with weights
         that are zero if the point is off the grid or not finite.
         """
-        return rows_to_sparse(*_corners(self, points), self.size)
-
-
-def _corners(grid: Grid, points: Floats) -> tuple[Ints, Floats]:
-    """Return the flat indices and the multilinear weights of the 2^d vertices round each point.
-
-    A point that is off the grid or not finite has zero weights.
-    """
-    index = np.empty((len(points), 2**grid.ndim), dtype=np.int32)
-    weights = np.empty(index.shape)
-    for start in range(0, len(points), _BLOCK):
-        rows = slice(start, start + _BLOCK)
-        with np.errstate(over="ignore"):  # An infinite step is off the grid all the same.
-            _fill_corners(grid, points[rows], index[rows], weights[rows])
-    return index, weights
+        index = np.empty((len(points), 2**self.ndim), dtype=np.int32)
+        weights = np.empty(index.shape)
+        for start in range(0, len(points), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            with np.errstate(over="ignore"):  # An infinite step is off the grid all the same.
+                _fill_corners(self, points[rows], index[rows], weights[rows])
+        return rows_to_sparse(index, weights, self.size)
 
 
 def _fill_corners(grid: Grid, points: Floats, index: Ints, weights: Floats) -> None:
+    """Write the flat indices and the multilinear weights of the vertices round each point."""
     n, ndim = points.shape
     first = np.zeros(n, dtype=np.int32)
     on_grid = np.ones(n, dtype=bool)

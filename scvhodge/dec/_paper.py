@@ -10,7 +10,7 @@ from scvhodge.dec import _footprint
 from scvhodge.dec._domain import Domain
 from scvhodge.dec._galerkin import normal_harmonic_fields
 from scvhodge.dec._lattice import any_corner, incidence, kinds
-from scvhodge.dec._solvers import lu_solver, orthonormalizer
+from scvhodge.dec._solvers import lu_solver, orthonormal
 from scvhodge.dec._transfer import to_normal, to_tangential
 
 #: The most vertices whose saddle-point system is factorized, by dimension.
@@ -80,7 +80,7 @@ class Saddle:
         self._solve = lu_solver(regularized, factors, work, _SMALLER)
 
         harmonic = self._harmonic_part(support.potential(normal_harmonic_fields(domain)))
-        self._harmonic = harmonic @ orthonormalizer(harmonic, self._star)
+        self._harmonic = orthonormal(harmonic, self._star)
 
     def split(self, forms: Floats, potentials: Floats) -> tuple[Floats, Floats]:
         """Return the normal gradient and the normal harmonic part of each column."""

@@ -117,12 +117,10 @@ def laplace_solver(matrix: Sparse, ndim: int) -> Solve:
     return conjugate_gradients(matrix, multigrid(matrix))
 
 
-def orthonormalizer(forms: Floats, star: Sparse) -> Floats:
-    """Return the mixing matrix that makes columns orthonormal, dropping dependent ones."""
-    mixing = np.eye(forms.shape[1])
+def orthonormal(forms: Floats, star: Sparse) -> Floats:
+    """Make columns orthonormal, and drop the dependent ones."""
     for _ in range(2):  # The second pass removes what rounding left of the first.
-        mixed = forms @ mixing
-        values, vectors = np.linalg.eigh(mixed.T @ (star @ mixed))
+        values, vectors = np.linalg.eigh(forms.T @ (star @ forms))
         keep = values > 1e-13 * values.max(initial=0)
-        mixing = mixing @ (vectors[:, keep] / np.sqrt(values[keep]))
-    return mixing
+        forms = forms @ (vectors[:, keep] / np.sqrt(values[keep]))
+    return forms
