@@ -9,7 +9,7 @@ import scvhodge as svh
 from scvhodge._types import METHODS, SPACES
 
 #: The demo's figure, unless another is named.
-_DEMO_FIGURE = Path("scvhodge-demo.png")
+_FIGURE = Path("scvhodge-demo.png")
 _LAYER_WORDS = {"auto": "auto", "true": True, "all": True, "false": False, "none": False}
 
 
@@ -28,7 +28,7 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser("run", help="decompose the velocity in a file")
     demo = commands.add_parser("demo", help="decompose a simulation offline, and draw it")
     _add_run_flags(run)
-    _add_demo_flags(demo)
+    demo.add_argument("-o", "--output", "--plot", type=Path, default=_FIGURE, help="the figure")
     for name, command in (("run", run), ("demo", demo)):
         command.set_defaults(command=name)
         command.add_argument("-v", "--verbose", action="store_true", help="log each choice made")
@@ -50,7 +50,10 @@ def _add_run_flags(run: argparse.ArgumentParser) -> None:
     group.add_argument("--vkey", help="the name of the velocity (default: velocity)")
     group.add_argument("--dims", type=int, nargs="+", help="two or three columns, from 0")
     group.add_argument("--mask-obs", help="a boolean column of obs: the cells to use")
-    _keep_abbreviations(run, "mask_obs", "--ma", "--mas", "--mask", "--mask-")
+    # argparse took these for `--mask-obs` before another flag began with the same letters.
+    group.add_argument(
+        "--ma", "--mas", "--mask", "--mask-", dest="mask_obs", help=argparse.SUPPRESS
+    )
     group.add_argument("--mask-var", help="a boolean column of var: the genes to use")
     group.add_argument("--transform", help="the scale of expression: auto (default), sqrt or none")
     group.add_argument("--bandwidth", type=float, help="the smoothing, in embedding units")
@@ -66,17 +69,3 @@ def _add_run_flags(run: argparse.ArgumentParser) -> None:
     group.add_argument("--neighbors-key", help="the key of the neighbour graph, as in scanpy")
     group.add_argument("--method", choices=METHODS, help="default: galerkin")
     group.add_argument("--key-added", help="the prefix of all results (default: hodge)")
-
-
-def _add_demo_flags(demo: argparse.ArgumentParser) -> None:
-    demo.add_argument(
-        "-o", "--output", "--plot", type=Path, default=_DEMO_FIGURE, help="the figure"
-    )
-
-
-def _keep_abbreviations(
-    parser: argparse.ArgumentParser, dest: str, *flags: str, **options: Any
-) -> None:
-    """Keep what argparse took for one flag before a later flag began with the same letters."""
-    hidden = argparse.SUPPRESS
-    parser.add_argument(*flags, dest=dest, default=hidden, help=hidden, **options)

@@ -39,9 +39,9 @@ def _repair(part: Any, where: str, zarr: bool) -> Iterator[str]:
         # Newer versions of anndata list X among the layers, under the name None.
         for name in [name for name in part if name is not None]:
             entry = f"{where}[{name!r}]"
-            if (stored := _storable(part[name])) is not part[name]:
-                part[name] = stored
-                yield f"`{entry}` cannot be written as it was read, and is now a {_kind(stored)}."
+            if (changed := _storable(part[name])) is not None:
+                part[name], kind = changed
+                yield f"`{entry}` cannot be written as it was read, and is now a {kind}."
             yield from _repair(part[name], entry, zarr)
             if (allowed := allowed_name(name, zarr=zarr)) != name:
                 new = _unused(allowed, list(part))
@@ -90,22 +90,16 @@ def _unused(name: str, taken: Collection[str]) -> str:
     return next(candidate for candidate in candidates if candidate not in taken)
 
 
-def _storable(value: Any) -> Any:
-    """Return a value in a form that anndata writes, or the value itself if it has one."""
+def _storable(value: Any) -> tuple[Any, str] | None:
+    """Return a value in a form that anndata writes, and that form's name, unless it has one."""
     if isinstance(value, h5py.Empty):
-        return np.zeros(0, dtype=value.dtype)
+        return np.zeros(0, dtype=value.dtype), "zero-length array"
     if isinstance(value, bytes):
-        return value.decode(errors="backslashreplace")
+        return value.decode(errors="backslashreplace"), "string"
     is_ragged = isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1
     if is_ragged and len(value) and all(isinstance(row, np.ndarray) for row in value):
-        return {str(number): row for number, row in enumerate(value)}
-    return value
-
-
-def _kind(stored: Any) -> str:
-    if isinstance(stored, str):
-        return "string"
-    return "mapping of its rows" if isinstance(stored, dict) else "zero-length array"
+        return {str(number): row for number, row in enumerate(value)}, "mapping of its rows"
+    return None
 
 
 def _renamed(entry: str, new: str) -> str:
