@@ -90,24 +90,16 @@ class Genes:
         step = np.round(np.nan_to_num(cells.time) * (_STEPS - 1)).astype(int)
         angle = (cells.radius * np.exp(1j * np.nan_to_num(cells.phase)))[:, None]
         state = 1 + 0.5 * np.outer(cells.offset, self.sign * (self.kind == "state"))
-        unspliced, spliced = (
-            state * np.where(np.isnan(cells.time)[:, None], mean + (angle * wave).real, path)
-            for mean, wave, path in zip(
-                self._resting(),
-                self._waves(speed)[:2],
-                self._paths(speed)[:, step, cells.fate],
-                strict=True,
-            )
-        )
-        if cells.cycling_until:
-            on, cycle = cells.activity()[:, None], self.kind == "cycle"
-            for level, mean, wave in zip(
-                (unspliced, spliced), self._resting(), self._waves(speed)[:2], strict=True
-            ):
-                level[:, cycle] = (_OFF * mean + on * ((1 - _OFF) * mean + (angle * wave).real))[
-                    :, cycle
-                ]
-        return unspliced, spliced
+        in_pool, on = np.isnan(cells.time)[:, None], cells.activity()[:, None]
+        paths, levels = self._paths(speed)[:, step, cells.fate], []
+        for mean, wave, path in zip(self._resting(), self._waves(speed)[:2], paths, strict=True):
+            swing = (angle * wave).real
+            level = state * np.where(in_pool, mean + swing, path)
+            if cells.cycling_until:
+                fading = _OFF * mean + on * ((1 - _OFF) * mean + swing)
+                level = np.where(self.kind == "cycle", fading, level)
+            levels.append(level)
+        return levels[0], levels[1]
 
     def _transcription(self, times: Floats) -> Floats:
         """Return the rates without the oscillation: (times, fates, genes)."""
