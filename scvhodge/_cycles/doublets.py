@@ -1,7 +1,7 @@
 """The cells whose averages lie where those of doublets would: between states.
 
-Averaging lines doublets up into a bridge, which closes an open path. Cells are marked only where
-they have no counts, and not in a small sample, where a neighbourhood spans much of a true cycle.
+Averaging lines doublets up into a bridge, which closes an open path. No cells are marked in a small
+sample, where a neighbourhood spans much of a true cycle.
 """
 
 import numpy as np

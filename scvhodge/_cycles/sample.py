@@ -87,8 +87,7 @@ def read_sample(kinetics: Kinetics, cells: Ints, rng: np.random.Generator) -> Sa
     if len(genes) < MIN_GENES or len(cells) < MIN_GROUP_CELLS // 2:
         return None
     states = _read(kinetics.spliced, cells, genes)
-    needs_doublets = kinetics.counts is None and len(cells) > _PROBE / 2
-    doublets = made_up(states[:_PROBE]) if needs_doublets else None
+    doublets = made_up(states[:_PROBE]) if len(cells) > _PROBE / 2 else None
     states, scale = _scaled(states, genes, use_roots)
     axes = leading_axes(states, rng.standard_normal((len(cells), _AXES), np.float32), rounds=3)
     positions = states @ axes
