@@ -8,9 +8,10 @@ from scipy import special, stats
 from scvhodge._arrays import safe_divide
 from scvhodge._cycles.circle import CIRCLE, as_complex, fourier, least_squares, residuals
 from scvhodge._cycles.clock import kinds
+from scvhodge._cycles.evidence.portraits import leading_genes
 from scvhodge._cycles.verdicts import AVERAGED, FEWEST_GENES, MAX_PVALUE
 from scvhodge._matrices.axes import centre, standardized
-from scvhodge._types import Bools, Complexes, Floats
+from scvhodge._types import Bools, Complexes, Floats, Ints
 
 #: The cells that are read. More would only confirm genes too faint to matter.
 SAMPLE = 3000
@@ -44,20 +45,29 @@ class Waves:
 def gene_waves(spliced: Floats, leader: Floats | None, phase: Floats, *, averaged: bool) -> Waves:
     """Fit cells x genes, which are centred in place. They may be `averaged` over neighbours."""
     centre(spliced)
-    n_cells = len(phase)
-    is_periodic = _is_periodic(fit_wave(spliced, phase)[0], n_cells, averaged)
-    # Cells that leave a cycle do so at one phase, which would make a lineage's genes look periodic.
-    others = _other_axes(spliced, phase, is_periodic)
-    explained, wave = fit_wave(spliced, phase, others)
-
-    is_periodic, lead = _is_periodic(explained, n_cells, averaged), np.full(len(wave), np.nan)
     if leader is not None:
         centre(leader)
+
+    def fitted(others: Floats | None) -> tuple[Floats, Bools, Complexes]:
+        """Return the shares explained, the periodic genes, and their leader's waves over theirs."""
+        explained, wave = fit_wave(spliced, phase, others)
+        is_periodic = _is_periodic(explained, len(phase), averaged)
+        if leader is None:
+            return explained, is_periodic, np.zeros_like(wave)
         # A gene whose RNA lasts long has a faint wave, but a clear one in its leader.
         of_leader, leading_wave = fit_wave(leader, phase, others)
-        ahead = wave * leading_wave.conj()
-        lead = np.where(ahead == 0, np.nan, np.angle(ahead))
-        is_periodic |= _is_periodic(of_leader, n_cells, averaged) & (lead > 0)
+        ahead = np.sqrt(explained * of_leader) * np.exp(1j * np.angle(wave * leading_wave.conj()))
+        is_periodic |= _is_periodic(of_leader, len(phase), averaged) & (ahead.imag > 0)
+        return explained, is_periodic, ahead
+
+    # Cells that leave a cycle do so at one phase, which makes a lineage's genes look periodic. They
+    # have little area, and so stay among the genes that tell the kinds of cells.
+    _, is_periodic, ahead = fitted(None)
+    own = np.flatnonzero(is_periodic)
+    if leader is not None and len(own):
+        own = own[leading_genes(ahead.imag[own], len(own))]
+    explained, is_periodic, ahead = fitted(_other_kinds(spliced, phase, own))
+    lead = np.where(ahead == 0, np.nan, np.angle(ahead))
     return Waves(explained, is_periodic, peaks(spliced, phase), lead)
 
 
@@ -75,7 +85,7 @@ def fit_wave(
     slopes = least_squares(circle, values)
     fitted = np.einsum("ag,ag->g", slopes, circle.T @ circle @ slopes)
     explained = safe_divide(fitted, np.einsum("ng,ng->g", values, values))
-    return explained.astype(float), as_complex(slopes.T.astype(float))
+    return explained.astype(float).clip(min=0), as_complex(slopes.T.astype(float))
 
 
 def courses(values: Floats, phase: Floats) -> Floats:
@@ -90,14 +100,15 @@ def courses(values: Floats, phase: Floats) -> Floats:
 
 def peaks(values: Floats, phase: Floats) -> Floats:
     """Return the phase at which each centred column peaks, or NaN if it is constant."""
-    return np.where(values.any(axis=0), CIRCLE[courses(values, phase).argmax(axis=0)], np.nan)
+    highest = CIRCLE[courses(values, phase).argmax(axis=0)]
+    return np.where(np.ptp(values, axis=0) > 0, highest, np.nan)
 
 
-def _other_axes(values: Floats, phase: Floats, is_periodic: Bools) -> Floats:
-    """Return the kinds of the cells, by the genes that ignore the cycle."""
+def _other_kinds(values: Floats, phase: Floats, own: Ints) -> Floats:
+    """Return the kinds of the cells, by all genes but the cycle's `own`."""
     standard = standardized(values)
     start = np.random.default_rng(0).standard_normal((len(values), 2 * kinds.AXES), np.float32)
-    axes = kinds.kind_axes(standard, start, np.flatnonzero(is_periodic | ~values.any(axis=0)))
+    axes = kinds.kind_axes(standard, start, np.union1d(own, np.flatnonzero(~standard.any(axis=0))))
     return kinds.kinds_of(standard, kinds.without_phase(axes, standard, fourier(phase)))
 
 
@@ -109,6 +120,6 @@ def _is_periodic(explained: Floats, n_cells: int, averaged: bool) -> Bools:
     typical = np.median(varying) / special.chdtri(2, 0.5)
     # Where most genes cycle, the typical one overstates the noise.
     noise = np.clip(typical, 1 / n_cells, (AVERAGED if averaged else 2) / n_cells)
-    pvalues = special.chdtrc(2, explained.clip(min=0) / min(noise, _MOST_NOISE))
+    pvalues = special.chdtrc(2, explained / min(noise, _MOST_NOISE))
     is_sure = stats.false_discovery_control(pvalues) <= MAX_PVALUE
     return np.asarray(is_sure & (explained > _LEAST_FIT * varying[-FEWEST_GENES:][0]))

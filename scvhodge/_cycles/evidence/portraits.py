@@ -13,6 +13,7 @@ import numpy as np
 from scvhodge._arrays import safe_divide
 from scvhodge._cycles.circle import as_columns, as_complex
 from scvhodge._cycles.sample import Sample
+from scvhodge._cycles.verdicts import FEWEST_GENES
 from scvhodge._matrices.axes import leading_axes, whitened
 from scvhodge._types import Complexes, Floats, Ints
 
@@ -133,6 +134,13 @@ class Plane:
     def strength(self) -> float:
         """The area of all genes together, in standard errors."""
         return float(safe_divide(self.areas.sum(), self.noise * (np.linalg.norm(self.waves) or 1)))
+
+
+def leading_genes(areas: Floats, most: int) -> Ints:
+    """Return the genes with most area, but none with under a tenth of what the best ones have."""
+    best = np.argsort(-areas, kind="stable")[:most]
+    is_enough = areas[best] > areas[best[:FEWEST_GENES]].min() / 10
+    return best[: max(np.count_nonzero(is_enough), FEWEST_GENES)]
 
 
 def group_portraits(sample: Sample, group: slice | Ints) -> Portraits:
