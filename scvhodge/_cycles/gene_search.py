@@ -119,9 +119,7 @@ class GeneSearch:
         probability, places = clock.read(summary, scores)
         cells = np.flatnonzero(probability > 0.5)
         plane = plane_of(self._sample, cells, places[cells])
-        # A group's plane has shown its forward motion already, and that of markers has not.
-        least = -np.inf if scores is None else 0
-        verdict = lead.bears_out(self._sample, plane, chance, self._rng, least=least)
+        verdict = lead.bears_out(self._sample, plane, chance, self._rng, least=0)
         return verdict, replace(_described(verdict), clock=clock).read(probability, places)
 
     def _list(self, verdict: Verdict, cycle: Cycle) -> None:

@@ -10,7 +10,7 @@ from scvhodge._types import Floats, Ints
 #: The axes in which kinds differ. With more, the pancreas's cycling cells depend on the seed.
 AXES = 10
 #: An axis is the cycle's own, and no kind, if the phase explains this share of it.
-_FOLLOWS_PHASE = 0.15
+_FOLLOWS_PHASE = 0.5
 
 
 def kind_axes(states: Floats, start: Floats, cycle_genes: Ints) -> Floats:

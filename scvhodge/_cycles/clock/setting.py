@@ -11,7 +11,7 @@ from scvhodge._cycles.clock import mixture as mix
 from scvhodge._cycles.clock.clock import Clock, in_plane
 from scvhodge._cycles.clock.kinds import kind_axes, kinds_of, without_phase
 from scvhodge._cycles.clock.mixture import STEPS, WAVES, Curve
-from scvhodge._cycles.evidence.portraits import plane_of
+from scvhodge._cycles.evidence.portraits import leading_genes, plane_of
 from scvhodge._cycles.sample import Sample
 from scvhodge._cycles.verdicts import FEWEST_GENES, MIN_CYCLE_CELLS
 from scvhodge._matrices import blocks
@@ -40,7 +40,7 @@ def set_clock(
     posterior[rows] = blurred(angle, STEPS)
     kinds = np.ones((n_cells, 1), dtype=np.float32)
     # The proposed plane may mix the cycle with a bend, so only its best genes are trusted.
-    values = np.hstack([sample.both(_leading(areas, 2 * FEWEST_GENES)), more])
+    values = np.hstack([sample.both(leading_genes(areas, 2 * FEWEST_GENES)), more])
     posterior[_first_at_rest(values, angle)] = 0
     # Left to settle, a rough curve would come to fit the kinds of cells. So would any on averages,
     # which hide most of the phase but none of the kind.
@@ -49,17 +49,23 @@ def set_clock(
     posterior = mix.fit_mixture(values, kinds, posterior, rough_rounds, rough=True)[1]
     if len(_cycling(posterior)) < MIN_CYCLE_CELLS:
         return None
-    kinds = kinds_of(sample.states, _genes_and_axes(sample, posterior, kinds)[1])
+    # While the phase may still follow a lineage, its genes swing too. Here they stay in the kinds.
+    genes, swinging = _genes(sample, posterior, kinds)
+    kinds = kinds_of(sample.states, _axes(sample, posterior, swinging))
+    # The first phase may follow a lineage, whose genes then swing too. So the first choice of genes
+    # is made within kinds that keep those.
+    within = kinds_of(sample.states, _axes(sample, posterior, genes))
 
-    for is_last in (False, False, True):
-        if not is_last:
-            posterior = mix.with_benefit_of_doubt(posterior, kinds)
-        posterior = mix.without_parked(posterior, kinds)
+    # The last fit takes one round, or G1 would drift back to rest, by as much as the start allows.
+    for n_rounds in (rounds, rounds, 1):
+        posterior = mix.without_parked(mix.with_benefit_of_doubt(posterior, kinds), kinds)
         if len(_cycling(posterior)) < MIN_CYCLE_CELLS:
             return None
-        genes, axes = _genes_and_axes(sample, posterior, kinds)
-        values, kinds = np.hstack([sample.both(genes), more]), kinds_of(sample.states, axes)
-        mixture, posterior = mix.fit_mixture(values, kinds, posterior, rounds)
+        genes, swinging = _genes(sample, posterior, within)
+        axes = _axes(sample, posterior, swinging)
+        values = np.hstack([sample.both(genes), more])
+        kinds = within = kinds_of(sample.states, axes)
+        mixture, posterior = mix.fit_mixture(values, kinds, posterior, n_rounds)
     if len(_cycling(posterior)) < MIN_CYCLE_CELLS:
         return None
     if len(_cycling(mix.with_benefit_of_doubt(posterior, kinds))) > _ALL_CYCLE * n_cells:
@@ -93,23 +99,20 @@ def _expected(posterior: Floats) -> Complexes:
     return np.asarray(posterior @ np.cos(STEPS) + 1j * (posterior @ np.sin(STEPS)))
 
 
-def _leading(areas: Floats, most: int) -> Ints:
-    """Return the genes with most area, but none with under a tenth of what the best ones have."""
-    best = np.argsort(-areas, kind="stable")[:most]
-    is_enough = areas[best] > areas[best[FEWEST_GENES - 1]] / 10
-    return best[: max(np.count_nonzero(is_enough), FEWEST_GENES)]
-
-
-def _genes_and_axes(sample: Sample, posterior: Floats, kinds: Floats) -> tuple[Ints, Floats]:
-    """Choose the genes that lead along the phase within each kind, and the others' axes."""
+def _genes(sample: Sample, posterior: Floats, kinds: Floats) -> tuple[Ints, Ints]:
+    """Return the genes that lead along the phase within each kind, and all that swing with it."""
     rows = _cycling(posterior)
     within_kinds = residuals(kinds[rows], as_columns(_expected(posterior[rows])))
     plane = plane_of(sample, rows, as_complex(within_kinds))
-    genes, swings = _leading(plane.areas, MOST_GENES), np.abs(plane.waves) ** 2
+    genes, swings = leading_genes(plane.areas, MOST_GENES), np.abs(plane.waves) ** 2
     # An eighth of the genes that ignore the cycle swing this much too, and are not missed.
-    periodic = np.union1d(genes, np.flatnonzero(swings > 3 * np.median(swings)))
-    axes = kind_axes(sample.states, sample.positions, periodic)
-    return genes, without_phase(axes, sample.states, posterior @ WAVES)
+    return genes, np.union1d(genes, np.flatnonzero(swings > 3 * np.median(swings)))
+
+
+def _axes(sample: Sample, posterior: Floats, without: Ints) -> Floats:
+    """Return the axes in which kinds of cells differ, `without` some genes."""
+    axes = kind_axes(sample.states, sample.positions, without)
+    return without_phase(axes, sample.states, posterior @ WAVES)
 
 
 def _plane_map(points: Floats, angle: Floats, rounds: int = 3) -> tuple[Floats, Complexes]:
