@@ -2,8 +2,8 @@
 
 from anndata import AnnData
 
-from scvhodge._cycles.removal import without
-from scvhodge._cycles.stored.removal import check_room, cycle_parts, layer_to_clear, velocity_genes
+from scvhodge._removal.parts import without
+from scvhodge._removal.stored import check_room, cycle_parts, layer_to_clear, velocity_genes
 from scvhodge._inputs.expression import matrix_named
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update

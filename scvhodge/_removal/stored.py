@@ -7,7 +7,7 @@ from scipy import sparse
 
 from scvhodge import _memory
 from scvhodge._cycles import waves
-from scvhodge._cycles.removal import CyclePart
+from scvhodge._removal.parts import CyclePart
 from scvhodge._cycles.stored.reading import cycle_genes, cycle_phases
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._inputs.annotations.subsets import read_mask

@@ -1,0 +1,1 @@
+"""The data without their cycles."""
