@@ -21,13 +21,13 @@ LAYERS = [
     ["_inputs"],
     ["_results"],
     ["_cycles"],
-    ["_lineages"],
+    ["_lineages", "_removal"],
     ["_genes"],
     ["_conditions", "_decomposition", "_stability"],
     ["tl", "get", "pl"],
 ]
 #: The folders whose files take arrays and give arrays, but for files and folders `stored*`.
-QUESTIONS = ["_cycles", "_lineages", "_genes", "_conditions", "_stability"]
+QUESTIONS = ["_cycles", "_lineages", "_removal", "_genes", "_conditions", "_stability"]
 #: What each subpackage must not import.
 FORBIDDEN = {
     package: {name for above in LAYERS[level:] for name in above if name != package}
