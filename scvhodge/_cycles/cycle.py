@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from scvhodge._cycles.circle import HARMONICS, as_columns, fourier, residuals
+from scvhodge._cycles.circle import HARMONICS, as_columns, fourier, residuals, wrap
 from scvhodge._cycles.clock.clock import Clock
 from scvhodge._cycles.verdicts import MIN_CYCLE_CELLS
 from scvhodge._types import Bools, Complexes, Floats, Ints
@@ -32,11 +32,20 @@ class Cycle:
     region: Bools | None = None
     #: What reads any cell, if the genes show it.
     clock: Clock | None = None
+    #: The probability that each cell that the clock has read is in the cycle.
+    probability: Floats | None = None
+    #: The phases at which G1, S and G2M start, if this is the cell cycle.
+    borders: Floats | None = None
 
     def read(self, probability: Floats, places: Complexes) -> "Cycle":
         """Return the cycle with the cells that its clock finds in it, from a reading of all."""
         cells = np.flatnonzero(probability > 0.5)
-        return replace(self, cells=cells, places=places[cells])
+        return replace(self, cells=cells, places=places[cells], probability=probability)
+
+    def starting_at(self, phase: float) -> "Cycle":
+        """Return the cycle with its phases counted from another."""
+        borders = None if self.borders is None else wrap(self.borders - phase)
+        return replace(self, places=self.places * np.exp(-1j * phase), borders=borders)
 
     def among(self, cells: Ints) -> "Cycle":
         """Return a cycle that was found in some `cells`, with its own numbered as those are."""

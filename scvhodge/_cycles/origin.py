@@ -1,7 +1,5 @@
 """Counting a cycle's phase from where the user wants it to begin."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from scvhodge._cycles.cycle import Cycle
@@ -29,7 +27,7 @@ def from_origin(cycle: Cycle, number: int, name: str, score: Floats, peak: float
     phase, values = np.angle(cycle.places), score[cycle.cells]
     if peak is None:
         if (zero := _zero_of_angle(name, number, values, phase)) is not None:
-            return replace(cycle, places=cycle.places * np.exp(-1j * zero))
+            return cycle.starting_at(zero)
         known = np.isfinite(values)
         peak = peaks(centred(values[known, None]), phase[known])[0] if known.any() else np.nan
     if np.isnan(peak):
@@ -43,7 +41,17 @@ def from_origin(cycle: Cycle, number: int, name: str, score: Floats, peak: float
             f"{name!r} has no clear peak on cycle {number}, so phase 0 may differ between "
             "runs. Choose an `origin` that rises and falls once along the cycle."
         )
-    return replace(cycle, places=cycle.places * np.exp(-1j * peak))
+    return cycle.starting_at(peak)
+
+
+def from_mitosis(cycles: list[Cycle]) -> list[Cycle]:
+    """Turn the cell cycle so that phase 0 is the start of G1. Other cycles have no mitosis."""
+    if cycles and all(cycle.borders is None for cycle in cycles):
+        warn(
+            "No cycle is known to be the cell cycle, so phase 0 stays where cells crowd most. "
+            '`origin="mitosis"` needs `markers` that peak in S and then in G2M.'
+        )
+    return [c if c.borders is None else c.starting_at(c.borders[0]) for c in cycles]
 
 
 def _zero_of_angle(name: str, number: int, values: Floats, phase: Floats) -> float | None:

@@ -34,12 +34,8 @@ def in_genes(
     """Search a sample, and read its cycles in all the cells `inside`. Near misses come last."""
     search = GeneSearch(sample, rng)
     search.run(None if scores is None else scores[sample.cells])
-    found = [cycle.among(sample.cells) for cycle in search.cycles + search.candidates()]
-    if len(sample.cells) < np.count_nonzero(inside):
-        return [
-            cycle if cycle.failed else _read_all(cycle, kinetics, scores, inside) for cycle in found
-        ]
-    return found
+    cycles = [_read_all(cycle, kinetics, scores, inside) for cycle in search.cycles]
+    return cycles + [miss.among(sample.cells) for miss in search.candidates()]
 
 
 def _read_all(cycle: Cycle, kinetics: Kinetics, scores: Floats | None, inside: Bools) -> Cycle:

@@ -7,7 +7,6 @@ from scipy import sparse
 
 from scvhodge import _memory
 from scvhodge._cycles import waves
-from scvhodge._removal.parts import CyclePart
 from scvhodge._cycles.stored.reading import cycle_genes, cycle_phases
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._inputs.annotations.subsets import read_mask
@@ -16,6 +15,7 @@ from scvhodge._inputs.fingerprint import sample_cells
 from scvhodge._inputs.velocity import gene_column, velocity_layer_name
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.lazy import is_lazy
+from scvhodge._removal.parts import CyclePart
 from scvhodge._report import logger, warn
 from scvhodge._results.result import Result
 from scvhodge._types import Bools

@@ -31,7 +31,12 @@ _REQUIRED = {
 }
 #: The columns that later formats added to the tables of cycles, with their values in earlier ones.
 _CYCLE_COLUMNS = {"pvalue": np.nan, "found_in": "embedding", "n_genes": 0, "lead": np.nan}
-_CYCLE_COLUMNS |= {"is_cell_cycle": False}
+_CYCLE_COLUMNS |= {
+    "is_cell_cycle": False,
+    "g1_start": np.nan,
+    "s_start": np.nan,
+    "g2m_start": np.nan,
+}
 #: All that a record can hold.
 PARTS = {"format", "betti", "captured", *_REQUIRED, *WRITERS}
 
@@ -58,7 +63,7 @@ def migrated(record: Mapping[str, Any], key: str) -> Mapping[str, Any]:
         )
     if version == 1 and "params" in record:  # It knew one space, and did not name it.
         record = {**record, "params": {**record["params"], "space": "embedding"}}
-    if version < FORMAT and "cycles" in record:
+    if "cycles" in record:
         tables = {name: record["cycles"].get(name) for name in ("table", "candidates")}
         completed = {name: _with_cycle_columns(table) for name, table in tables.items() if table}
         record = {**record, "cycles": {**record["cycles"], **completed}}

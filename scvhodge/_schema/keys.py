@@ -6,7 +6,7 @@ from collections.abc import Sequence
 COLUMNS = (
     *("in_domain", "status", "piece", "potential", "pseudotime", "divergence", "curl"),
     *("rotation_share", "cycle", "phase", "root", "terminal", "difference", "pseudotime_sd"),
-    *("distortion", "overlap", "progress"),
+    *("distortion", "overlap", "progress", "stage", "dividing"),
 )
 #: The same for `var`.
 GENE_COLUMNS = ("genes", "acyclic_genes", "uncycled_genes")

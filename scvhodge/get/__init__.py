@@ -7,6 +7,7 @@ from scvhodge.get._energy import energy
 from scvhodge.get._genes import ranked_genes
 from scvhodge.get._pieces import pieces
 from scvhodge.get._stability import stability
+from scvhodge.get._stages import stages
 from scvhodge.get._trends import trends
 
 __all__ = [
@@ -17,5 +18,6 @@ __all__ = [
     "pieces",
     "ranked_genes",
     "stability",
+    "stages",
     "trends",
 ]

@@ -37,6 +37,8 @@ def cycles(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -> p
           was found only with their help.
         - `is_cell_cycle`: whether this is the cycle that passes S and then G2M. Without markers it
           is False.
+        - `g1_start`, `s_start` and `g2m_start`: the phases at which the cell cycle's stages start,
+          and NaN for any other row.
         - `n_genes`: how many genes rise and fall with the phase.
         - `lead`: the angle by which their unspliced RNA typically peaks before their spliced RNA,
           in radians. If there is only a velocity, it is the angle by which that does.

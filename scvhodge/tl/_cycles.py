@@ -7,8 +7,9 @@ from anndata import AnnData
 
 from scvhodge._checks import check_choice
 from scvhodge._cycles import notices
-from scvhodge._cycles.origin import from_origin
+from scvhodge._cycles.origin import from_mitosis, from_origin
 from scvhodge._cycles.search import SEARCHES, Search
+from scvhodge._cycles.stages import with_stages
 from scvhodge._cycles.stored.reading import is_cyclic
 from scvhodge._cycles.stored.search import CycleGenes, find_all
 from scvhodge._cycles.stored.section import candidates_table, cycles_update
@@ -33,7 +34,7 @@ def cycles(
     rng: Seed = 0,
     copy: bool = False,
 ) -> AnnData | None:
-    """Find the cycles, their cells and their genes, and give each cell a phase.
+    """Find the cycles, their cells and their genes, and give each cell a phase and a stage.
 
     Markers, groups of similar cells and the embedding each propose cycles. In the genes, a cycle is
     a closed path along which unspliced RNA leads spliced RNA in gene after gene, whatever proposed
@@ -51,8 +52,9 @@ def cycles(
     origin
         A numeric column of `obs`, or else a gene, whose peak on each cycle is phase 0. A gene that
         `adata` lacks is looked for in ``adata.raw``, and genes that share the name are added up.
-        If the column is itself an angle, such as another tool's phase, its 0 is phase 0. By
-        default phase 0 is where a cycle's cells crowd most.
+        If the column is itself an angle, such as another tool's phase, its 0 is phase 0.
+        ``"mitosis"`` starts the cell cycle with G1, so that data sets compare. By default phase 0
+        is where a cycle's cells crowd most.
     search
         ``"genes"``, ``"embedding"``, or ``"auto"`` for all that the object allows. The genes
         take at least 30 that vary.
@@ -78,6 +80,10 @@ def cycles(
 
         - ``obs["hodge_cycle"]``: ``"0"``, ``"1"``, ...; missing outside any cycle.
         - ``obs["hodge_phase"]``: radians in [0, 2π), rising along the flow; NaN outside any cycle.
+        - ``obs["hodge_stage"]``: ``"G1"``, ``"S"``, ``"G2M"``, or ``"G0"`` for no sign of division.
+          It is missing outside the domain, and for all cells if no cell cycle is confirmed.
+        - ``obs["hodge_dividing"]``: the probability that the cell is in the cell cycle; NaN where
+          the stage is missing. It is 0 or 1 if only the embedding shows that cycle.
         - ``obsm["X_hodge_cycle"]``: each cell's place in its cycle's own plane, at the angle of
           its phase; NaN outside any cycle.
         - ``uns["hodge"]["cycles"]``: the cycles, and the candidates that fell short. Read it with
@@ -98,24 +104,33 @@ def cycles(
     result = Result(adata, key, reads_velocity=True)
     names = result.genes(gene_symbols=gene_symbols)
     markers = checked_markers(markers, names)
-    score = None if origin is None else read_score(names, origin, "origin")
+    at_mitosis = (
+        isinstance(origin, str)
+        and origin == "mitosis"
+        and origin not in adata.obs.columns
+        and origin not in names
+    )
+    score = None if origin is None or at_mitosis else read_score(names, origin, "origin")
     genes = CycleGenes(result, markers, gene_symbols)
     found = find_all(result, genes, search, rng)
-    n_cycles = sum(not candidate.failed for candidate in found)
+    confirmed = with_stages([cycle for cycle in found if not cycle.failed], genes.scores)
 
-    waves: list[Waves | None] = [None] * n_cycles
+    waves: list[Waves | None] = [None] * len(confirmed)
     if result.expression is not None:
-        waves = [genes.waves(cycle.cells, np.angle(cycle.places)) for cycle in found[:n_cycles]]
-    if origin is not None and score is not None:
+        waves = [genes.waves(cycle.cells, np.angle(cycle.places)) for cycle in confirmed]
+    if at_mitosis:
+        confirmed = from_mitosis(confirmed)
+    elif origin is not None and score is not None:
         gene = None if origin in adata.obs.columns else names.column(origin)
         for number, own in enumerate(waves):
             peak = None if own is None or gene is None else own.peak[gene]
-            found[number] = from_origin(found[number], number, origin, score, peak)
+            confirmed[number] = from_origin(confirmed[number], number, origin, score, peak)
 
+    found = confirmed + found[len(confirmed) :]
     table = candidates_table(found, waves, genes.scores)
     notices.report(table, searched_genes=genes.were_searched)
     warn_of_sources(result, found, waves)
-    if n_cycles:
+    if confirmed:
         _check_rankings(result, origin)
     if uncycled_layers(adata, key):
         warn(

@@ -2,9 +2,9 @@
 
 from anndata import AnnData
 
+from scvhodge._inputs.expression import matrix_named
 from scvhodge._removal.parts import without
 from scvhodge._removal.stored import check_room, cycle_parts, layer_to_clear, velocity_genes
-from scvhodge._inputs.expression import matrix_named
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update
 from scvhodge._schema import keys

@@ -8,8 +8,9 @@ import pandas as pd
 
 from scvhodge._cycles.circle import as_columns, wrap
 from scvhodge._cycles.cycle import Cycle
-from scvhodge._cycles.stages import stage_order
+from scvhodge._cycles.stages import BORDERS, stage_order
 from scvhodge._cycles.stored.reading import ALL_PLACES, for_each_cell
+from scvhodge._cycles.stored.stages import stage_columns
 from scvhodge._cycles.waves import Waves
 from scvhodge._results.result import Result, numbered_categories
 from scvhodge._results.writing import Update, to_table
@@ -24,6 +25,7 @@ def candidates_table(
     """Describe the cycles, which come first and have `waves`, and the other candidates."""
     columns = {"n_cells": int, "circulation": float, "support": float, "pvalue": float}
     columns |= {"found_in": object, "n_genes": int, "lead": float, "is_cell_cycle": bool}
+    columns |= dict.fromkeys(BORDERS, float)
     if scores is not None:
         columns |= {"s_to_g2m": float, "cell_cycle_order": bool}
     columns |= {"confirmed": bool, "failed": object}
@@ -34,12 +36,13 @@ def candidates_table(
         row |= {"n_cells": len(cycle.cells), "confirmed": not cycle.failed}
         row["n_genes"] = 0 if own is None else own.is_periodic.sum()
         row["lead"] = np.nan if own is None else own.typical_lead()
-        in_order = False
+        row["is_cell_cycle"] = cycle.borders is not None
+        if cycle.borders is not None:
+            row |= dict(zip(BORDERS, cycle.borders, strict=True))
         if scores is not None:
-            row["s_to_g2m"], in_order = stage_order(scores[cycle.cells], np.angle(cycle.places))
-        is_first = not any(earlier["is_cell_cycle"] for earlier in rows)
-        row["is_cell_cycle"] = in_order and is_first and not cycle.failed
-        rows.append(row | {"cell_cycle_order": in_order})
+            order = stage_order(scores[cycle.cells], np.angle(cycle.places))
+            row["s_to_g2m"], row["cell_cycle_order"] = order
+        rows.append(row)
     return pd.DataFrame(rows, columns=list(columns)).astype(columns)
 
 
@@ -73,6 +76,7 @@ def cycles_update(
     }
     codes, places = for_each_cell(cycles, n_cells)
     obs = {"cycle": numbered_categories(codes), "phase": wrap(np.angle(places))}
+    obs |= stage_columns(cycles, result.inside)
     obsm = {keys.CYCLE_PLANE: as_columns(places)}
     if sum(len(cycle.cells) for cycle in cycles) > np.count_nonzero(codes >= 0):
         each = [as_columns(for_each_cell([cycle], n_cells)[1]) for cycle in cycles]
