@@ -1,9 +1,15 @@
 """Scores against what is known of the data, shared by the tests and the validation."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from anndata import AnnData
 from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.stats import spearmanr
+from sklearn.decomposition import PCA
+from sklearn.metrics import roc_auc_score
+from sklearn.neighbors import NearestNeighbors
 
 _STAGES = {"Ductal": 0, "Ngn3 low EP": 1, "Ngn3 high EP": 2, "Pre-endocrine": 3}
 
@@ -85,6 +91,48 @@ def organ_scores(adata: AnnData) -> dict[str, float]:
         "recall": ours[truth].groupby(obs["clusters"], observed=True).mean().min(),
         "phase": agreement(obs["hodge_phase"], obs["true_phase"]),
     }
+
+
+def _neighbours(values: ArrayLike) -> np.ndarray:
+    """Return each cell's 15 nearest others, in 30 principal axes."""
+    dense = values.toarray() if sparse.issparse(values) else np.asarray(values)
+    places = PCA(30, random_state=0).fit_transform(dense)
+    return NearestNeighbors(n_neighbors=15).fit(places).kneighbors(return_distance=False)
+
+
+def standing_apart(adata: AnnData, values: ArrayLike, by: Sequence[str] = ("clusters",)) -> dict:
+    """Return how well their share of dividing neighbours tells dividing cells, in each group.
+
+    It is an area under the curve: 1 if they stand apart, and 0.5 if they mingle.
+    """
+    divides = adata.obs["true_phase"].notna().to_numpy()
+    share = divides[_neighbours(values)].mean(axis=1)
+    groups = adata.obs.groupby(list(by), observed=True).indices
+    return {
+        name: roc_auc_score(divides[cells], share[cells])
+        for name, cells in groups.items()
+        if 0 < divides[cells].mean() < 1
+    }
+
+
+def pancreas_left(adata: AnnData, values: ArrayLike) -> dict[str, float]:
+    """Return the R² with which neighbours predict each score, and the clusters' purity.
+
+    R² is taken within the ductal cells, since over all cells their type alone predicts a part.
+    """
+    near, obs = _neighbours(values), adata.obs
+    clusters = obs["clusters"].to_numpy()
+    left, ductal = {}, clusters == "Ductal"
+    for name in ("S", "G2M"):
+        score = obs[f"{name}_score"].to_numpy()
+        left[name] = np.corrcoef(score[ductal], score[near[ductal]].mean(axis=1))[0, 1] ** 2
+    return left | {"purity": (clusters[near] == clusters[:, None]).mean()}
+
+
+def stage_recall(stages: ArrayLike, truth: ArrayLike) -> float:
+    """Return the mean over the true stages of the share of their cells that are called so."""
+    called, true = np.asarray(stages, dtype=str), np.asarray(truth, dtype=str)
+    return float(np.mean([(called[true == name] == name).mean() for name in np.unique(true)]))
 
 
 def least_overlap(sets: list[set]) -> float:

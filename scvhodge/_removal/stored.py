@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from scvhodge import _memory
-from scvhodge._cycles import waves
 from scvhodge._cycles.stored.reading import cycle_genes, cycle_phases
+from scvhodge._cycles.stored.search import CycleGenes
+from scvhodge._cycles.waves import SAMPLE
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._inputs.annotations.subsets import read_mask
 from scvhodge._inputs.expression import matrix_names
@@ -15,10 +16,12 @@ from scvhodge._inputs.fingerprint import sample_cells
 from scvhodge._inputs.velocity import gene_column, velocity_layer_name
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.lazy import is_lazy
-from scvhodge._removal.parts import CyclePart
+from scvhodge._removal.kinds import Kinds
+from scvhodge._removal.layers import Part
+from scvhodge._removal.parts import CycleCells, FaintPart, OwnPart
 from scvhodge._report import logger, warn
 from scvhodge._results.result import Result
-from scvhodge._types import Bools
+from scvhodge._types import Bools, Ints
 
 
 def layer_to_clear(result: Result, layer: str | None) -> str:
@@ -34,7 +37,7 @@ def layer_to_clear(result: Result, layer: str | None) -> str:
     return name
 
 
-def cycle_parts(result: Result, layer: Matrix) -> list[CyclePart]:
+def cycle_parts(result: Result, layer: Matrix, *, to_rest: bool) -> list[Part]:
     """Fit each confirmed cycle's part. Refuse if there is nothing to remove."""
     n_cycles = len(result.table("cycles"))
     if not n_cycles:
@@ -53,16 +56,39 @@ def cycle_parts(result: Result, layer: Matrix) -> list[CyclePart]:
             "No gene follows the cycles, so there is nothing to remove from a layer. The embedded "
             "velocity without rotation is the component `gradient`, in `obsm`."
         )
-    parts = []
+    kinds = _kinds(result, np.concatenate(genes))
+    others = np.setdiff1d(np.arange(layer.shape[1]), np.concatenate(genes))
+    parts: list[Part] = []
     for number, own in enumerate(genes):
         if not len(own):
             warn(f"No gene follows cycle {number}, so it was not removed.")
             continue
         phase = cycle_phases(result, number)
-        sample = np.sort(sample_cells(result.points, np.isfinite(phase), waves.SAMPLE))
-        parts.append(CyclePart.fit(layer, own, phase, sample))
+        cycling, at_rest = (
+            np.sort(sample_cells(result.points, among, SAMPLE))
+            for among in (np.isfinite(phase), np.isnan(phase) & result.inside & to_rest)
+        )
+        cycle = CycleCells(kinds, phase, cycling, at_rest)
+        parts.append(OwnPart(layer, own, cycle))
         logger.info("Cycle %d is removed from %d genes.", number, len(own))
+        if len(at_rest):
+            parts.append(FaintPart(layer, others, cycle))
+        if to_rest and (n_alone := np.count_nonzero(cycle.has_rest(cycling) < 0.5)):
+            logger.warning(
+                "%.0f%% of the cells of cycle %d have no resting cells of their kind, and stay "
+                "near their mean.",
+                100 * n_alone / len(cycling),
+                number,
+            )
     return parts
+
+
+def _kinds(result: Result, cycle_genes: Ints) -> Kinds:
+    source = CycleGenes(result)
+    sample = source.sample(np.random.default_rng(0))
+    if sample is None or source.kinetics is None:
+        return Kinds.alike(len(result.inside), result.batches)
+    return Kinds.fit(source.kinetics.own[0], sample, cycle_genes, result.batches)
 
 
 def velocity_genes(result: Result) -> Bools | None:
@@ -71,10 +97,13 @@ def velocity_genes(result: Result) -> Bools | None:
     return None if column is None else read_mask(result.adata, "var", column)
 
 
-def check_room(layer: Matrix) -> None:
-    """Refuse a dense copy of a layer that would not fit in memory."""
-    if not is_lazy(layer) and not sparse.issparse(layer[:1]):
-        size = math.prod(layer.shape) * np.result_type(layer.dtype, np.float32).itemsize
-        _memory.require(
-            "The new layer", size, advice="Hold the layer in Dask, or keep fewer genes."
-        )
+def check_room(layer: Matrix, parts: list[Part]) -> None:
+    """Refuse a new layer that would not fit in memory. In a sparse one, the parts fill zeros."""
+    if is_lazy(layer):
+        return
+    entries, size = math.prod(layer.shape), np.result_type(layer.dtype, np.float32).itemsize
+    if sparse.issparse(layer[:1]):
+        entries = sum(len(part.genes) * int(np.isfinite(part.cycle.phase).sum()) for part in parts)
+        size = 2 * (size + 4)  # Each has an index, and is held twice while the blocks are joined.
+    advice = "Hold the layer in Dask, or keep fewer genes."
+    _memory.require("The new layer", entries * size, advice=advice)

@@ -1,9 +1,12 @@
 """`tl.remove_cycles`."""
 
+from typing import Literal
+
 from anndata import AnnData
 
+from scvhodge._checks import check_choice
 from scvhodge._inputs.expression import matrix_named
-from scvhodge._removal.parts import without
+from scvhodge._removal.layers import without
 from scvhodge._removal.stored import check_room, cycle_parts, layer_to_clear, velocity_genes
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update
@@ -11,13 +14,17 @@ from scvhodge._schema import keys
 
 
 def remove_cycles(
-    adata: AnnData, *, layer: str | None = None, key: str = "hodge", copy: bool = False
+    adata: AnnData,
+    *,
+    layer: str | None = None,
+    to: Literal["mean", "rest"] = "mean",
+    key: str = "hodge",
+    copy: bool = False,
 ) -> AnnData | None:
     """Take the confirmed cycles out of the velocity, or out of any other layer.
 
-    Only a cycle's own genes change, and only in its own cells. They lose what rises and falls with
-    the phase, and keep their mean. So cycling cells still differ from resting ones, and some
-    values of a layer of counts may fall below zero.
+    Only the cells of a cycle change. Its genes lose what rises and falls with the phase, as fitted
+    for each kind of cell and each batch. Some values of a layer of counts may fall below zero.
 
     Parameters
     ----------
@@ -25,6 +32,11 @@ def remove_cycles(
         Cells in which :func:`cycles` has confirmed a cycle.
     layer
         A layer, or ``"X"``. By default the velocity that was decomposed.
+    to
+        ``"mean"`` leaves a cycle's genes at their mean over it, and changes no others, so cycling
+        cells still differ from resting ones. ``"rest"`` leaves them where the resting cells of the
+        same kind have them, or at the mean if there are none. It also takes out the faint shift
+        that dividing gives all other genes, so that dividing cells rejoin their type.
     key
         The `key_added` of :func:`decompose`.
     copy
@@ -48,10 +60,11 @@ def remove_cycles(
     >>> adata.var["kind"][changed].mode().tolist()
     ['cycle']
     """
+    check_choice("to", to, ("mean", "rest"))
     result = Result(adata, key)
     matrix = matrix_named(adata, layer_to_clear(result, layer))
-    parts = cycle_parts(result, matrix)
-    check_room(matrix)
+    parts = cycle_parts(result, matrix, to_rest=to == "rest")
+    check_room(matrix, parts)
     var = {}
     if layer is None and (genes := velocity_genes(result)) is not None:
         var["uncycled_genes"] = genes

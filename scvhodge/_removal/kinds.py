@@ -1,0 +1,66 @@
+"""What kind of cell each is: its batch, and its clusters in the genes that no cycle has."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+from scipy.cluster import vq
+
+from scvhodge._cycles.axes import leading_axes, squared_distances
+from scvhodge._cycles.circle import residuals
+from scvhodge._cycles.clock.kinds import AXES
+from scvhodge._cycles.sample import MIN_GENES, Sample
+from scvhodge._matrices import blocks
+from scvhodge._matrices.averages import Matrix
+from scvhodge._types import Floats, Ints
+
+#: More clusters than most tissues have types, and enough to follow a lineage with a fork.
+_CLUSTERS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Kinds:
+    """The cells' places and the clusters' centres, in units of a cell's distance from its own."""
+
+    places: Floats
+    centres: Floats
+    batches: Ints | None
+
+    @classmethod
+    def alike(cls, n_cells: int, batches: Ints | None) -> "Kinds":
+        """Put all cells in one cluster, where there are too few genes to tell them apart."""
+        return cls(np.zeros((n_cells, 1)), np.zeros((1, 1)), batches)
+
+    @classmethod
+    def fit(
+        cls, expression: Matrix, sample: Sample, without: Ints, batches: Ints | None
+    ) -> "Kinds":
+        """Cluster a sample `without` some genes, and place all cells."""
+        is_other = ~np.isin(sample.scale.genes, without)
+        if np.count_nonzero(is_other) < MIN_GENES:
+            return cls.alike(expression.shape[0], batches)
+        start = sample.positions[:, : 2 * AXES]
+        axes = leading_axes(sample.states, start, without=np.flatnonzero(~is_other))[:, :AXES]
+        # Scaling cells to one total lowers all other genes in those that divide. That is no kind.
+        axes = residuals((sample.scale.middle * is_other)[:, None], axes).astype(np.float32)
+        parts = blocks.map_cells(lambda block: sample.scale.apply(block) @ axes, [expression])
+        places = np.vstack([part for _, part in parts])
+        centres, distance = vq.kmeans(places[sample.cells], places[sample.cells[_spread(sample)]])
+        return cls(places / distance, centres / distance, batches)
+
+    def clusters(self, cells: Ints) -> Floats:
+        """Return how far some cells belong to each. Soft borders leave no steps in a fit."""
+        distances = squared_distances(self.places[cells].astype(float), self.centres)
+        return np.asarray(special.softmax(-distances, axis=1))
+
+    def groups(self, cells: Ints) -> Floats:
+        """Return how far some cells belong to each cluster, and then to each batch."""
+        if self.batches is None:
+            return self.clusters(cells)
+        in_batch = self.batches[cells, None] == np.arange(self.batches.max() + 1)
+        return np.hstack([self.clusters(cells), in_batch])
+
+
+def _spread(sample: Sample) -> Ints:
+    """Return rows to start the clusters from. Similar cells are adjacent, so these are unlike."""
+    return np.linspace(0, len(sample.cells) - 1, _CLUSTERS).astype(int)
