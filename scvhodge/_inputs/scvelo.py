@@ -18,6 +18,15 @@ def scvelo_params(adata: AnnData, vkey: str) -> Mapping[str, Any]:
     return params if isinstance(params, Mapping) else {}
 
 
+def same_mode(adata: AnnData, vkey: str, layer: str) -> dict[tuple[str, str], Any]:
+    """Return the entry of `uns` by which scVelo treats a new layer as it does a velocity.
+
+    Its graph takes square roots of a stochastic velocity, and of no other.
+    """
+    mode = scvelo_params(adata, vkey).get("mode")
+    return {} if mode is None else {("uns", f"{layer}_params"): {"mode": mode}}
+
+
 def scvelo_would_project(adata: AnnData, vkey: str, basis: str) -> bool:
     """Tell whether scVelo counts its arrows on an embedding as out of date."""
     return f"{vkey}_params" in adata.uns and basis not in finished_embeddings(

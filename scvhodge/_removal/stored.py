@@ -10,10 +10,9 @@ from scvhodge._cycles.stored.reading import cycle_genes, cycle_phases
 from scvhodge._cycles.stored.search import CycleGenes
 from scvhodge._cycles.waves import SAMPLE
 from scvhodge._errors import InputError, MissingKeyError
-from scvhodge._inputs.annotations.subsets import read_mask
 from scvhodge._inputs.expression import matrix_names
 from scvhodge._inputs.fingerprint import sample_cells
-from scvhodge._inputs.velocity import gene_column, velocity_layer_name
+from scvhodge._inputs.velocity import velocity_layer_name
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.lazy import is_lazy
 from scvhodge._removal.kinds import Kinds
@@ -21,7 +20,7 @@ from scvhodge._removal.layers import Part
 from scvhodge._removal.parts import CycleCells, FaintPart, OwnPart
 from scvhodge._report import logger, warn
 from scvhodge._results.result import Result
-from scvhodge._types import Bools, Ints
+from scvhodge._types import Ints
 
 
 def layer_to_clear(result: Result, layer: str | None) -> str:
@@ -89,12 +88,6 @@ def _kinds(result: Result, cycle_genes: Ints) -> Kinds:
     if sample is None or source.kinetics is None:
         return Kinds.alike(len(result.inside), result.batches)
     return Kinds.fit(source.kinetics.own[0], sample, cycle_genes, result.batches)
-
-
-def velocity_genes(result: Result) -> Bools | None:
-    """Mark the genes that scVelo or dynamo uses of the velocity, if it has marked any."""
-    column = gene_column(result.adata, layer_to_clear(result, None))
-    return None if column is None else read_mask(result.adata, "var", column)
 
 
 def check_room(layer: Matrix, parts: list[Part]) -> None:

@@ -80,6 +80,8 @@ class Update:
     #: Entries of the result that go, by slot and name without the key, and sections of its record.
     drop: Sequence[Entry] = ()
     drop_sections: Sequence[str] = ()
+    #: Entries by slot and whole name that become the user's own, and so stay.
+    handed_over: Sequence[Entry] = ()
 
     def apply(self, adata: AnnData, *, copy: bool) -> AnnData | None:
         """Write into `adata` and return None, or into a copy and return that."""
@@ -93,6 +95,7 @@ class Update:
         }
         stored = adata.uns.get(self.key)
         old = entries_of(adata, self.key) if self.replace else listed_entries(stored)
+        old = [entry for entry in old if entry not in self.handed_over]
         earlier = {} if self.replace else migrated(stored, self.key)
         record = {name: part for name, part in earlier.items() if name not in self.drop_sections}
         record |= self.uns
@@ -149,7 +152,8 @@ class Update:
         """
         others = {entry: key for entry, key in owners(adata).items() if key != self.key}
         for slot, name in claimed:
-            if (slot, name) in others or (slot in FRAMES and has(adata, slot, name)):
+            is_common = slot in FRAMES and not keys.is_uncycled(self.key, name)
+            if (slot, name) in others or (is_common and has(adata, slot, name)):
                 owner = others.get((slot, name))
                 whose = f"the result under {owner!r}" if owner else "something else"
                 raise InputError(

@@ -30,6 +30,11 @@ def uncycled(layer: str | None) -> str:
     return UNCYCLED if layer is None else f"{UNCYCLED}_{layer}"
 
 
+def is_uncycled(key: str, name: str) -> bool:
+    """Tell whether a whole name is that of a layer without cycles, or of its column of genes."""
+    return f"{name}_".startswith(entry(key, uncycled("")))
+
+
 def on_basis(name: str, basis: str) -> str:
     """Name a field's arrows on an embedding as scVelo does, such as ``velocity_umap``."""
     return f"{name}_{basis}"

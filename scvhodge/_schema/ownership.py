@@ -65,11 +65,10 @@ def own_arrays(adata: AnnData, slot: str) -> set[str]:
     return {name for place, name in entries if place == slot}
 
 
-def uncycled_layers(adata: AnnData, key: str) -> list[str]:
-    """List the layers from which a result's cycles were removed, by their names without the key."""
-    start = keys.entry(key, "")
-    names = [str(name).removeprefix(start) for name in adata.layers if str(name).startswith(start)]
-    return [name for name in names if name == keys.UNCYCLED or name.startswith(keys.uncycled(""))]
+def uncycled_entries(adata: AnnData, key: str) -> list[Entry]:
+    """List a result's layers without its cycles, and their columns of genes."""
+    listed = listed_entries(adata.uns.get(key, {}))
+    return [entry for entry in listed if keys.is_uncycled(key, entry[1]) and has(adata, *entry)]
 
 
 def source_entries(record: Mapping[str, Any]) -> list[Entry]:
@@ -107,7 +106,8 @@ def _by_name(adata: AnnData, key: str) -> list[Entry]:
         # Under a velocity's own name, the column of genes is scVelo's.
         "var": () if key in adata.layers else keys.GENE_COLUMNS,
         "obsm": (*arrows, "fates", "places", keys.CYCLE_PLANE),
-        "layers": (*FIELDS, *REMAINDERS, *uncycled_layers(adata, key)),
+        "layers": (*FIELDS, *REMAINDERS),
     }
     entries = [(slot, keys.entry(key, name)) for slot in names for name in names[slot]]
+    entries += [("layers", name) for name in adata.layers if keys.is_uncycled(key, str(name))]
     return [entry for entry in entries if has(adata, *entry)]

@@ -19,7 +19,7 @@ from scvhodge._inputs.annotations.markers import Markers, checked_markers
 from scvhodge._inputs.annotations.scores import read_score
 from scvhodge._report import warn
 from scvhodge._results.result import Result
-from scvhodge._schema.ownership import uncycled_layers
+from scvhodge._schema.ownership import uncycled_entries
 from scvhodge._types import Seed
 
 
@@ -132,7 +132,7 @@ def cycles(
     warn_of_sources(result, found, waves)
     if confirmed:
         _check_rankings(result, origin)
-    if uncycled_layers(adata, key):
+    if uncycled_entries(adata, key):
         warn(
             "The layers without the earlier cycles are removed. "
             "Run `scvhodge.tl.remove_cycles` again."

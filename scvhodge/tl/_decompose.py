@@ -27,8 +27,10 @@ from scvhodge._inputs.changes import describe_batches
 from scvhodge._inputs.embedded.embedding import check_names
 from scvhodge._inputs.expression import find_expression
 from scvhodge._inputs.neighbours import graph_name, neighbour_graph
+from scvhodge._inputs.scvelo import same_mode
 from scvhodge._inputs.velocity import paired_expression
 from scvhodge._lineages.order.ordering import Ordering, order_cells
+from scvhodge._removal.stored_layers import handed_over
 from scvhodge._report import warn
 from scvhodge._results.budget import check_copy
 from scvhodge._results.record import new_record
@@ -213,7 +215,10 @@ def decompose(
     record = new_record(flow, coordinates, settings, options, source | solved.source)
     columns = {"in_domain": inside, "status": status}
     arrows = {keys.on_basis(name, coordinates.basis): fields[name] for name in FIELDS}
-    acyclic_genes = {"acyclic_genes": solved.var["genes"]} if "acyclic" in layer_names else {}
+    acyclic_genes, acyclic_mode = {}, {}
+    if "acyclic" in layer_names:
+        acyclic_genes = {"acyclic_genes": solved.var["genes"]}
+        acyclic_mode = same_mode(adata, vkey, keys.entry(key_added, "acyclic"))
     return Update(
         key_added,
         uns={**record, **solved.uns, "pieces": {"table": to_table(pieces)}},
@@ -221,8 +226,9 @@ def decompose(
         var=solved.var | acyclic_genes,
         obsm=arrows | solved.obsm,
         layers=dict(zip(layer_names, in_gene_space, strict=True)),
-        inputs=solved.inputs,
+        inputs=solved.inputs | acyclic_mode,
         replace=True,
+        handed_over=handed_over(adata, key_added, record, coordinates.points),
     ).apply(adata, copy=copy)
 
 

@@ -5,9 +5,12 @@ from typing import Literal
 from anndata import AnnData
 
 from scvhodge._checks import check_choice
+from scvhodge._inputs.annotations.subsets import read_mask
 from scvhodge._inputs.expression import matrix_named
+from scvhodge._inputs.scvelo import same_mode
+from scvhodge._inputs.velocity import gene_column
 from scvhodge._removal.layers import without
-from scvhodge._removal.stored import check_room, cycle_parts, layer_to_clear, velocity_genes
+from scvhodge._removal.stored import check_room, cycle_parts, layer_to_clear
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update
 from scvhodge._schema import keys
@@ -46,9 +49,10 @@ def remove_cycles(
     -------
     AnnData or None
         With the default `key`, ``layers["hodge_uncycled"]`` is written, which scVelo and CellRank
-        take as a `vkey`. The velocity's column of genes is copied to
-        ``var["hodge_uncycled_genes"]``, where they look for it. With a `layer`, it is
+        take as a `vkey`. The velocity's genes and its mode are copied to where they look for them,
+        ``var["hodge_uncycled_genes"]`` and ``uns["hodge_uncycled_params"]``. With a `layer`, it is
         ``layers["hodge_uncycled_{layer}"]``. A sparse layer stays sparse, and a Dask array lazy.
+        These layers outlast a :func:`decompose` that reads one of them or has a new embedding.
 
     Examples
     --------
@@ -62,11 +66,15 @@ def remove_cycles(
     """
     check_choice("to", to, ("mean", "rest"))
     result = Result(adata, key)
-    matrix = matrix_named(adata, layer_to_clear(result, layer))
+    source, name = layer_to_clear(result, layer), keys.uncycled(layer)
+    matrix = matrix_named(adata, source)
     parts = cycle_parts(result, matrix, to_rest=to == "rest")
     check_room(matrix, parts)
-    var = {}
-    if layer is None and (genes := velocity_genes(result)) is not None:
-        var["uncycled_genes"] = genes
-    layers = {keys.uncycled(layer): without(matrix, parts)}
-    return Update(key, {}, var=var, layers=layers).apply(adata, copy=copy)
+    column = gene_column(adata, source)
+    return Update(
+        key,
+        {},
+        var={} if column is None else {f"{name}_genes": read_mask(adata, "var", column)},
+        layers={name: without(matrix, parts)},
+        inputs=same_mode(adata, source, keys.entry(key, name)),
+    ).apply(adata, copy=copy)

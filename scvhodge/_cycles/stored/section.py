@@ -15,7 +15,7 @@ from scvhodge._cycles.waves import Waves
 from scvhodge._results.result import Result, numbered_categories
 from scvhodge._results.writing import Update, to_table
 from scvhodge._schema import keys
-from scvhodge._schema.ownership import uncycled_layers
+from scvhodge._schema.ownership import uncycled_entries
 from scvhodge._types import Floats, Ints
 
 
@@ -85,8 +85,12 @@ def cycles_update(
     uns: dict[str, Any] = {"cycles": section}
     if "cycles" in (comparison := result.record.get("comparison", {})):
         uns["comparison"] = {name: part for name, part in comparison.items() if name != "cycles"}
-    outdated = [("layers", name) for name in uncycled_layers(result.adata, result.key)]
-    outdated += [("var", "uncycled_genes"), ("obsm", ALL_PLACES)]
+    prefix = keys.entry(result.key, "")
+    cleared = uncycled_entries(result.adata, result.key)
+    outdated = [
+        ("obsm", ALL_PLACES),
+        *((slot, name.removeprefix(prefix)) for slot, name in cleared),
+    ]
     return Update(result.key, uns, obs, obsm, drop=outdated)
 
 
