@@ -6,12 +6,12 @@ import numpy as np
 from scipy import special
 from scipy.cluster import vq
 
-from scvhodge._cycles.axes import leading_axes, squared_distances
 from scvhodge._cycles.circle import residuals
 from scvhodge._cycles.clock.kinds import AXES
 from scvhodge._cycles.sample import MIN_GENES, Sample
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
+from scvhodge._matrices.axes import leading_axes, squared_distances
 from scvhodge._types import Floats, Ints
 
 #: More clusters than most tissues have types, and enough to follow a lineage with a fork.
