@@ -37,6 +37,8 @@ class Course:
     #: The cells' weights for each fate, and the cells of each group.
     fates: dict[str, Floats]
     groups: dict[str, Bools]
+    #: The number of the cycle, along phase.
+    cycle: int | None = None
 
     def fit(self, values: Floats) -> dict[tuple[str, str], Trend]:
         """Fit cells x genes for each fate and group, and name those that have too few cells."""
@@ -118,7 +120,8 @@ def read_course(
         if not groups:
             raise InputError(f"`obs[{groupby!r}]` labels no cell. Pass another `groupby`.")
     if along == "phase":
-        return Course(along, _phase_on_cycle(result, cycle), fates, groups)
+        number, phase = _phase_on_cycle(result, cycle)
+        return Course(along, phase, fates, groups, number)
     if has_fates:
         fates = {str(name): own.to_numpy() for name, own in chosen_fates(result, fate).items()}
     return Course(along, result.obs(along).to_numpy(dtype=float), fates, groups)
@@ -130,7 +133,7 @@ def _is_mostly_cycling(result: Result) -> bool:
     return bool((phases(result)[0] >= 0).sum() >= _MOSTLY_CYCLING * result.inside.sum())
 
 
-def _phase_on_cycle(result: Result, cycle: int | str | None) -> Floats:
+def _phase_on_cycle(result: Result, cycle: int | str | None) -> tuple[int, Floats]:
     cycles = known_cycles(result)
     present = {str(number): own for number, own in enumerate(cycles) if len(own.cells)}
     largest = main_cycle(cycles, result.inside)
@@ -141,4 +144,4 @@ def _phase_on_cycle(result: Result, cycle: int | str | None) -> Floats:
     if cycle is not None and str(cycle) not in present:
         raise MissingKeyError(f"There is no cycle {cycle!r}. Use one of: {', '.join(present)}.")
     chosen = largest if cycle is None else present[str(cycle)]
-    return wrap(np.angle(chosen.places_of(np.arange(len(result.inside)))))
+    return cycles.index(chosen), wrap(np.angle(chosen.places_of(np.arange(len(result.inside)))))

@@ -16,6 +16,7 @@ from scvhodge.pl._interactive import interactive
 from scvhodge.pl._lineages import endpoints, fates
 from scvhodge.pl._maps import domain, potential
 from scvhodge.pl._stability import stability
+from scvhodge.pl._stages import stages
 from scvhodge.pl._trends import trends
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "interactive",
     "potential",
     "stability",
+    "stages",
     "stream",
     "trends",
 ]

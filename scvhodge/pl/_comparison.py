@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
 from scvhodge._conditions.cautions import SEPARATOR
@@ -53,7 +52,8 @@ def comparison(
 
     The chart states the differences in direction and speed, and draws each condition's energy
     shares with their intervals and adjusted p-values. After :func:`scvhodge.tl.cycles` it also
-    has each cycle's speed and share of the cells, with a point for each sample. The map shows
+    has each cycle's speed and share of the cells, with a point for each sample, and the cell
+    cycle's stages. The map shows
     where the flows differ, with grey cells outside the shared region.
 
     Parameters
@@ -109,9 +109,7 @@ def _draw_chart(ax: Axes, result: Result, sections: list[list[_Row]]) -> None:
         ax.axhline(len(names) - 0.5, color="0.8", linewidth=0.8)
     _draw_shares(ax, table, components, colours, first_row=len(names))
     canvas.name_rows(ax, [*names, *(PLAIN_NAMES[name] for name in components)])
-    ax.set_xlim(0, 1)
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_xlabel("Share of energy, with 95% interval", fontsize=canvas.LABEL)
+    canvas.label_shares(ax, "Share of energy, with 95% interval")
     scope = " in all cells" if result.is_subset else ""
     untested = "" if table["pvalue"].notna().any() else " (no samples, so no test)"
     canvas.title(ax, f"Flow by condition{scope}{untested}")
@@ -141,7 +139,7 @@ def _cycle_sections(result: Result) -> list[list[_Row]]:
         return [[_Row("Cycles", "Not compared. Run scvhodge.tl.compare again.")]]
     sections = []
     for cycle, tests in table.groupby("cycle", sort=False):
-        speed, cycling = (test for _, test in tests.iterrows())
+        speed, cycling, *stages = (test for _, test in tests.iterrows())
         own = samples[samples["cycle"] == cycle].set_index("group")
         speeds = own["speed"].clip(lower=0)
         sections.append(
@@ -150,6 +148,10 @@ def _cycle_sections(result: Result) -> list[list[_Row]]:
                 _Row("% of fastest sample", values=speeds / speeds.max()),
                 _Row(f"Cycle {cycle}: cycling", _ratio(cycling, "as common"), cycling["pvalue"]),
                 _Row("% of sample's cells", values=own["cycling"]),
+                *(
+                    _Row(f"{stage['test']} among them", _ratio(stage, "as common"), stage["pvalue"])
+                    for stage in stages
+                ),
                 *_cautions(tests),
             ]
         )

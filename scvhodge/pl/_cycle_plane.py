@@ -18,6 +18,7 @@ from scvhodge.pl._draw.colouring import Colouring, Variable, colourings
 from scvhodge.pl._draw.colours import number_scale
 from scvhodge.pl._draw.frame import Frame
 from scvhodge.pl._draw.panels import Drawn, draw_panels
+from scvhodge.pl._draw.stages import mark_in_plane, stage_spans
 from scvhodge.pl._draw.streams import draw_field
 from scvhodge.pl._draw.style import Style
 
@@ -40,6 +41,7 @@ def draw_planes(result: Result, color: Any, style: Style, ax: Any, show: bool | 
 
         def overlay(panel: Axes) -> None:
             draw_field(panel, frame, "rotation", style)
+            mark_in_plane(panel, stage_spans(result, 0), planes[0].view.points)
 
         title = "Cycle 0 in its own plane"
         return draw_panels(
@@ -57,6 +59,7 @@ def draw_planes(result: Result, color: Any, style: Style, ax: Any, show: bool | 
             cells = Cells(plane.view, colouring, style)
             cells.draw(axes[-1], 0.65, frame.scale(axes[-1]))
             draw_field(axes[-1], frame, "rotation", style)
+            mark_in_plane(axes[-1], stage_spans(result, number), plane.view.points)
             canvas.title(axes[-1], f"Cycle {number} in its own plane")
             drawn_legends += cells.explain([axes[-1]], sized=style.figsize is not None, label=True)
         square = layout[number, -1].subgridspec(2, 2)

@@ -1,6 +1,7 @@
 """`pl.cycles`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from scvhodge.pl._draw.colouring import colourings, own_column
 from scvhodge.pl._draw.footprint import footprint
 from scvhodge.pl._draw.frame import Frame
 from scvhodge.pl._draw.panels import Drawn, draw_panels
+from scvhodge.pl._draw.stages import stage_spans
 from scvhodge.pl._draw.streams import draw_field, draw_outline
 from scvhodge.pl._draw.style import CELLS, STREAMS
 
@@ -42,7 +44,8 @@ def cycles(
     """Draw the cycles that :func:`scvhodge.tl.cycles` found: their cells' phase and rotation.
 
     An embedding often draws opposite phases on top of each other. A cycle that only the genes show
-    therefore has no streamlines there, and is best seen with ``plane=True``.
+    therefore has no streamlines there, and is best seen with ``plane=True``. The cell cycle's
+    stages are marked on the colour bar, or in the plane.
 
     Parameters
     ----------
@@ -104,8 +107,11 @@ def cycles(
             legends.name_place(panel, centre, label, "x-small", color=_UNCONFIRMED)
 
     if color is None and len(table):
-        color = own_column(result, "phase", "Phase")
-    panels = colourings(result, color, style)
+        (by_phase,) = colourings(result, own_column(result, "phase", "Phase"), style)
+        # Several cycles share one colour bar, on which the stages of one would mislead.
+        panels = [replace(by_phase, stages=stage_spans(result, 0) if len(table) == 1 else ())]
+    else:
+        panels = colourings(result, color, style)
     return draw_panels(frame, panels, style, title, alpha=0.65, overlay=overlay, ax=ax, show=show)
 
 

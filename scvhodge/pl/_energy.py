@@ -2,13 +2,9 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from anndata import AnnData
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter
 
 from scvhodge._decomposition.energy import energy_table
 from scvhodge._results.result import Result
@@ -67,10 +63,10 @@ def energy(
         if result.is_subset:
             label += " overall, not of this subset"
     else:
-        panel = _draw_groups(result, table, ax, style)
-    panel.set_xlim(0, 1)
-    panel.xaxis.set_major_formatter(PercentFormatter(1))
-    panel.set_xlabel(label, fontsize=canvas.LABEL)
+        names = [name for name in _COLOURS if not ruled_out(result.flow, name)]
+        colours = {PLAIN_NAMES[name]: _COLOURS[name] for name in names}
+        panel = canvas.stacked_bars(table[names].rename(columns=PLAIN_NAMES), colours, ax, style)
+    canvas.label_shares(panel, label)
     canvas.retitle([panel], style)
     return canvas.finish(panel, show, ax)
 
@@ -82,20 +78,4 @@ def _draw_shares(result: Result, shares: pd.Series, ax: Axes | None, style: Styl
     texts = [text.replace("\n", " ") for text in texts]
     panel.bar_label(bars, texts, padding=3, fontsize=canvas.SMALL)
     canvas.name_rows(panel, [PLAIN_NAMES[name] for name in _COLOURS])
-    return panel
-
-
-def _draw_groups(result: Result, table: pd.DataFrame, ax: Axes | None, style: Style) -> Axes:
-    groups = list(table.index)
-    width, height = canvas.room_for_rows(groups)
-    panel = canvas.chart_axes(ax, 5.8 + width, max(1.1 + height, 1.6), style)
-    entries: dict[str, Artist] = {}
-    start = np.zeros(len(groups))
-    for name, colour in _COLOURS.items():
-        if not ruled_out(result.flow, name):
-            panel.barh(range(len(groups)), table[name], left=start, color=colour)
-            start = start + table[name].to_numpy()
-            entries[PLAIN_NAMES[name]] = Patch(color=colour)
-    canvas.name_rows(panel, groups)
-    canvas.legend(panel, entries)
     return panel

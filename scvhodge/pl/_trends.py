@@ -27,6 +27,7 @@ from scvhodge.pl._draw.cells import Cells, palette
 from scvhodge.pl._draw.colouring import Colouring, check_categories, chosen_groups, colourings
 from scvhodge.pl._draw.colours import label_colours, spread_colours
 from scvhodge.pl._draw.panels import Drawn
+from scvhodge.pl._draw.stages import mark_on_axis, stage_spans
 from scvhodge.pl._draw.style import CELLS, GENES, LEGEND, Style
 from scvhodge.pl._draw.text import PHASE_TICKS, literal
 from scvhodge.pl._lineages import fate_colours
@@ -55,7 +56,8 @@ def trends(
 
     In a fate's curve each cell counts by its probability of that fate, and the curve stops where
     the fate's own cells do. If :func:`scvhodge.tl.fates` has not run, there is one curve.
-    :func:`scvhodge.get.trends` gives the same curves as a table.
+    :func:`scvhodge.get.trends` gives the same curves as a table. Along the cell cycle, its stages
+    are marked.
 
     Parameters
     ----------
@@ -115,6 +117,8 @@ def trends(
         _label_chart(panel, gene, course.along.capitalize(), unit, style)
         cells = Cells(result, colouring, style, np.column_stack([course.places, values[:, column]]))
         cells.draw(panel, alpha=0.4, scale=0.5)
+        if course.cycle is not None:
+            mark_on_axis(panel, stage_spans(result, course.cycle))
         for pair, line in lines.items():
             name, trend = curve_name(*pair), curves[pair]
             curve = trend.curves[:, column]

@@ -7,12 +7,15 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib import pyplot as plt
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.patches import Patch
 from matplotlib.text import Text
+from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
 from scvhodge._errors import InputError
@@ -154,6 +157,27 @@ def room_for_rows(names: Sequence[str], row: float = 0.3) -> tuple[float, float]
     letter = mpl.rcParams["font.size"] / 72
     width = LETTER * letter * max(len(line) for name in lines for line in name)
     return width, len(lines) * max(row, 1.1 * letter * max(map(len, lines)))
+
+
+def stacked_bars(
+    shares: pd.DataFrame, colours: dict[str, str], ax: Axes | None, style: Style
+) -> Axes:
+    """Draw a bar for each row of a table, in which each column has its colour."""
+    width, height = room_for_rows(list(shares.index))
+    panel = chart_axes(ax, 5.8 + width, max(1.1 + height, 1.6), style)
+    starts = shares.cumsum(axis=1) - shares
+    for name in shares:
+        panel.barh(range(len(shares)), shares[name], left=starts[name], color=colours[name])
+    name_rows(panel, list(shares.index))
+    legend(panel, {name: Patch(color=colours[name]) for name in shares})
+    return panel
+
+
+def label_shares(ax: Axes, label: str) -> None:
+    """Make the x axis run from 0 to 100%."""
+    ax.set_xlim(0, 1)
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_xlabel(label, fontsize=LABEL)
 
 
 def legend(owner: Axes | Figure, entries: dict[str, Artist], **options: Any) -> Legend:

@@ -20,6 +20,7 @@ from scvhodge.pl._draw import canvas, legends
 from scvhodge.pl._draw.colouring import GREY, Colouring
 from scvhodge.pl._draw.colours import Colour, label_colours
 from scvhodge.pl._draw.legends import dot
+from scvhodge.pl._draw.stages import mark_on_bar
 from scvhodge.pl._draw.style import Style
 from scvhodge.pl._draw.text import PHASE_TICKS, literal
 
@@ -140,6 +141,7 @@ class Cells:
         bar.ax.tick_params(labelsize=canvas.SMALL)
         if colouring.is_phase:
             bar.set_ticks(list(PHASE_TICKS.values()), labels=list(PHASE_TICKS))
+            mark_on_bar(bar.ax, colouring.stages)
 
     def _name_categories(self, axes: list[Axes]) -> None:
         centres = self.centres()

@@ -22,6 +22,7 @@ from scvhodge._results.result import Result
 from scvhodge._types import Bools, Floats, Ints
 from scvhodge.pl._draw import colours
 from scvhodge.pl._draw.colours import Colour
+from scvhodge.pl._draw.stages import Span
 from scvhodge.pl._draw.style import GENES, LEGEND, Style
 
 GREY = (0.82, 0.82, 0.82, 1.0)
@@ -52,6 +53,8 @@ class Colouring:
     values: Floats | None = None
     scale: ScalarMappable | None = None
     is_phase: bool = False
+    #: The stages to mark on the colour bar of a phase.
+    stages: Sequence[Span] = ()
 
     def coloured(self, n_cells: int) -> Bools:
         """Mark the cells that have a category or a number."""
