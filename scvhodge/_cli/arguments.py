@@ -43,7 +43,7 @@ def _add_run_flags(run: argparse.ArgumentParser) -> None:
     )
     run.add_argument("--plot", type=Path, help="also draw the components, to .png, .pdf or .svg")
     run.add_argument("--color", help="the column of obs, or the gene, that colours the plot")
-    run.add_argument("--cycles", action="store_true", help="also find cycles, with tl.cycles")
+    run.add_argument("--cycles", action="store_true", help="also find cycles and stages")
     group = run.add_argument_group("options of tl.decompose", argument_default=argparse.SUPPRESS)
     group.add_argument("--space", choices=SPACES, help="where lengths are measured (embedding)")
     group.add_argument("--basis", help="the embedding (default: umap, tsne or pca)")

@@ -47,7 +47,7 @@ def run(
     summary = _summary(adata, key)
     if cycles:
         svh.tl.cycles(adata, key=key)
-        summary.append(f"Cycles found: {len(svh.get.cycles(adata, key=key))}")
+        summary += _cycle_summary(adata, key)
     save_data(adata, data, source)
     if figure is not None:
         try:
@@ -87,6 +87,16 @@ def _summary(adata: AnnData, key: str) -> list[str]:
     ]
     if (captured := adata.uns[key].get("captured")) is not None:
         lines.append(f"Velocity captured by the embedding: {captured:.1%}")
+    return lines
+
+
+def _cycle_summary(adata: AnnData, key: str) -> list[str]:
+    table = svh.get.cycles(adata, key=key)
+    lines = [f"Cycles found: {len(table)}"]
+    if table["is_cell_cycle"].any():
+        shares = svh.get.stages(adata, key=key).drop(columns="n_cells").iloc[0]
+        lines.append("Stages of the cell cycle:")
+        lines += [f"  {name:<20}{share:7.1%}" for name, share in shares.items()]
     return lines
 
 
