@@ -18,7 +18,7 @@ from scvhodge._cycles.circle import fourier
 from scvhodge._types import Floats
 
 #: A sample's cells must fix a swing as well as this many would, if spread evenly round the cycle.
-_LEAST_CELLS = 10
+LEAST_CELLS = 10
 #: The second harmonic is fitted only so that it does not leak into the first where cells crowd.
 _HARMONICS = 2
 #: The samples' speeds and the genes' tangents are fitted in turn. Three rounds settle them.
@@ -44,12 +44,12 @@ def swings(phase: Floats, spliced: Floats, leader: Floats, has_unspliced: bool) 
     """
     design = fourier(phase, _HARMONICS)
     n_cells, n_terms = design.shape
-    if n_cells < _LEAST_CELLS or np.linalg.matrix_rank(design) < n_terms:
+    if n_cells < LEAST_CELLS or np.linalg.matrix_rank(design) < n_terms:
         return None
     solver = np.linalg.pinv(design)
     to_swing = solver[1] - 1j * solver[1 + _HARMONICS]
     gain = float(np.sum(np.abs(to_swing) ** 2))  # Of noise. It is 4 / n for evenly spread cells.
-    if gain > 4 / _LEAST_CELLS:
+    if gain > 4 / LEAST_CELLS:
         return None
 
     level, lead = to_swing @ spliced, to_swing @ leader

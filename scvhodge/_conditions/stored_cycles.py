@@ -1,4 +1,4 @@
-"""Comparing a stored result's cycles between conditions: their speed, and their share of cells."""
+"""Comparing a stored result's cycles between conditions: their speed, their cells and stages."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
@@ -9,11 +9,13 @@ import pandas as pd
 from scvhodge._arrays import safe_divide
 from scvhodge._conditions import cautions, welch
 from scvhodge._conditions.cautions import Caution
-from scvhodge._conditions.cycle_speed import Swings, relative_speeds, swings
+from scvhodge._conditions.cycle_speed import LEAST_CELLS, Swings, relative_speeds, swings
 from scvhodge._conditions.permutations import LEVEL, Samples
 from scvhodge._conditions.stored_comparability import Comparability
 from scvhodge._conditions.stored_design import Design, read_design
+from scvhodge._cycles.stages import STAGES, stage_of
 from scvhodge._cycles.stored.reading import cycle_genes, cycle_phases
+from scvhodge._cycles.stored.stages import stage_borders
 from scvhodge._errors import StaleResultError
 from scvhodge._inputs.fingerprint import checksum
 from scvhodge._matrices import blocks
@@ -49,7 +51,11 @@ def compare_cycles(
         measure, of_speed = _speedometer(result, checks, cycle_genes(result, number), phase)
         members = (design.cells[is_cycling & (design.group == g)] for g in range(len(cycling)))
         speeds = relative_speeds([measure(cells) if len(cells) else None for cells in members])
-        for test, amounts, notes in [("speed", speeds, of_speed), ("cycling", cycling, of_cycling)]:
+        compared = [("speed", speeds, of_speed), ("cycling", cycling, of_cycling)]
+        if (borders := stage_borders(result, number)) is not None:
+            shares = _stage_shares(phase[design.cells], borders, design.group)
+            compared += [(name, shares[:, n], of_cycling) for n, name in enumerate(STAGES)]
+        for test, amounts, notes in compared:
             row = _test(amounts, design, notes, random)
             tests.append({"cycle": str(number), "test": test, **row})
         for condition, *rest in zip(groups.condition, groups.block, speeds, cycling, strict=True):
@@ -58,6 +64,14 @@ def compare_cycles(
         "table": to_table(pd.DataFrame(tests, columns=list(_TESTS)).astype(_TESTS)),
         "samples": to_table(pd.DataFrame(values, columns=list(_SAMPLES)).astype(_SAMPLES)),
     }
+
+
+def _stage_shares(phase: Floats, borders: Floats, group: Ints) -> Floats:
+    """Return each stage's share of each group's dividing cells, or NaN where those are few."""
+    divides, counts = np.isfinite(phase), np.zeros((group.max() + 1, len(STAGES)))
+    np.add.at(counts, (group[divides], stage_of(phase[divides], borders)), 1)
+    n_dividing = counts.sum(axis=1, keepdims=True)
+    return counts / np.where(n_dividing >= LEAST_CELLS, n_dividing, np.nan)
 
 
 def cycle_tables(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -41,7 +41,8 @@ def comparison(
 
         With `cycles`, the same columns and `n_samples`, for each `cycle` and `test`. The effect
         of ``"speed"`` is the ratio of the rates at which cells go round, and that of
-        ``"cycling"`` the ratio of the shares of cells that are in the cycle.
+        ``"cycling"`` the ratio of the shares of cells that are in the cycle. The cell cycle also
+        has ``"G1"``, ``"S"`` and ``"G2M"``: the ratio of that stage's share of the dividing cells.
 
     Examples
     --------
