@@ -48,6 +48,12 @@ UNEQUAL_UNSPLICED = Caution(
     "of unspliced counts, so the test of speed may only show that. Normalize each layer to one "
     "total in all samples, and compute the velocities again.",
 )
+UNEQUAL_COUNTING = Caution(
+    "unspliced RNA seems to be counted differently in the conditions",
+    "The genes' ratios of unspliced to spliced RNA spread less in one condition, as when reads of "
+    "one kind are counted as the other. That shortens the lead of unspliced RNA, and so imitates "
+    "a slower cycle. Count all samples with one tool, one annotation and one read length.",
+)
 UNEQUAL_DEPTH = Caution(
     "the conditions differ in sequencing depth",
     "The conditions differ in sequencing depth, going by the genes detected per cell. Depth "

@@ -94,6 +94,25 @@ class Comparability:
         return [cautions.CYCLES_ON_SCALES] if self._differ(scales, _OTHER_SCALE) else []
 
     @cached_property
+    def counting_cautions(self) -> list[Caution]:
+        """A caution if the conditions mix up spliced and unspliced reads to different degrees.
+
+        Mixing draws the genes' ratios of the two together, which no scaling of either undoes.
+        Random halves of 1,200 pancreas cells differ by 5% in their spread, or less.
+        """
+        kinetics = self._result.kinetics
+        if kinetics is None or not (kinetics := kinetics.pair()).has_unspliced:
+            return []
+        genes = self._highest(kinetics.spliced)
+        of_condition = np.eye(len(self._design.names))[self._design.condition[self._drawn]].T
+        spliced, unspliced = (of_condition @ self._read(m, genes) for m in kinetics.own)
+        counted = (np.minimum(spliced, unspliced) > 0).all(axis=0)
+        if np.count_nonzero(counted) < _GENES / 10:
+            return []
+        spreads = np.log(unspliced[:, counted] / spliced[:, counted]).std(axis=1)
+        return [cautions.UNEQUAL_COUNTING] if spreads.max() > _OTHER_SCALE * spreads.min() else []
+
+    @cached_property
     def batch_cautions(self) -> list[Caution]:
         """A caution if the decomposition's batches could stand in for the conditions."""
         batches, design = self._result.batches, self._design
@@ -121,7 +140,7 @@ class Comparability:
         if kinetics is None or not self._differ(np.bincount(self._group) * 1.0, _OTHER_SIZE):
             return []
         # Averages that share most of their neighbours are the most alike of all.
-        states, group = self._highest_genes(kinetics.spliced), self._group[self._drawn]
+        states, group = self._read(kinetics.spliced), self._group[self._drawn]
         probes = np.arange(0, len(states), len(states) // _FEW_CELLS + 1)
         distances = distance.cdist(states[probes], states)
         distances[np.arange(len(probes)), probes] = np.inf
@@ -129,11 +148,16 @@ class Comparability:
         by_chance = np.sum((np.bincount(group) / len(group)) ** 2)
         return [cautions.UNEQUAL_SMOOTHING] if own > (1 + by_chance) / 2 else []
 
-    def _highest_genes(self, matrix: Matrix) -> Floats:
-        """Read the drawn cells' most expressed genes."""
+    def _highest(self, matrix: Matrix) -> Ints:
+        """Return the drawn cells' most expressed genes."""
         cells = self._design.cells[self._drawn]
         levels = blocks.read_cells(matrix, cells[:: len(cells) // _FEW_CELLS + 1]).mean(axis=0)
-        values = blocks.read_cells(matrix, cells, np.sort(np.argsort(-levels)[:_GENES]))
+        return np.sort(np.argsort(-levels)[:_GENES])
+
+    def _read(self, matrix: Matrix, genes: Ints | None = None) -> Floats:
+        """Read some genes of the drawn cells, by default the most expressed."""
+        genes = self._highest(matrix) if genes is None else genes
+        values = blocks.read_cells(matrix, self._design.cells[self._drawn], genes)
         return np.where(np.isfinite(values), values, 0)
 
     def _scales(self, matrix: Matrix) -> Floats:
@@ -144,7 +168,7 @@ class Comparability:
         """
         cells, scales = self._design.cells[self._drawn], np.ones(self._group.max() + 1)
         points, group = self._result.points[cells], self._group[self._drawn]
-        effects = Overlay(points, group, np.arange(len(cells))).effects(self._highest_genes(matrix))
+        effects = Overlay(points, group, np.arange(len(cells))).effects(self._read(matrix))
         if effects is not None and effects.are_factors:
             scales[: len(effects.values)] = np.median(effects.values, axis=1)
         return scales

@@ -42,7 +42,7 @@ def compare_cycles(
     groups, tests, values = design.groups, [], []
     of_cycling: _Notes = [*checks.cycle_cautions, *checks.batch_cautions, *checks.depth_cautions]
     if n_cycles := len(result.table("cycles")):
-        for caution in checks.cycle_cautions:
+        for caution in [*checks.cycle_cautions, *checks.counting_cautions]:
             warn(caution.message)
     for number in range(n_cycles):
         phase = cycle_phases(result, number)
@@ -111,7 +111,7 @@ def _speedometer(
 ) -> tuple[Callable[[Ints], Swings | None], _Notes]:
     """Choose the best source for a cycle's speed. Return what measures some cells, and notes."""
     kinetics = result.kinetics
-    notes: _Notes = [*checks.cycle_cautions, *checks.batch_cautions]
+    notes: _Notes = [*checks.cycle_cautions, *checks.batch_cautions, *checks.counting_cautions]
     if kinetics is None or not len(genes):
         points, vectors = result.points, checks.motion[1]
         notes += [_OF_ARROWS, *checks.speed_cautions, *checks.depth_cautions, *checks.size_cautions]
