@@ -28,7 +28,7 @@ class Kinds:
 
     @classmethod
     def alike(cls, n_cells: int, batches: Ints | None) -> "Kinds":
-        """Put all cells in one cluster, where there are too few genes to tell them apart."""
+        """Put all cells in one cluster."""
         return cls(np.zeros((n_cells, 1)), np.zeros((1, 1)), batches)
 
     @classmethod

@@ -106,24 +106,29 @@ class FaintPart:
         self.genes, self.cycle = genes, cycle
         cells = np.union1d(cycle.cycling, cycle.at_rest)
         is_cycling = np.isfinite(cycle.phase[cells])
-        terms = fourier(np.nan_to_num(cycle.phase[cells]), _HARMONICS)
-        self._means = np.append(0, terms[is_cycling, 1:].mean(axis=0))
-        terms = (terms - self._means) * is_cycling[:, None]
-        _, self._terms = _regression(
+        self._means = fourier(cycle.phase[cycle.cycling], _HARMONICS)[:, 1:].mean(axis=0)
+        terms = np.where(is_cycling[:, None], self._terms(cells), 0)
+        _, self._slopes = _regression(
             blocks.read_cells(layer, cells, genes), cycle.levels(cells), terms
         )
 
     def of(self, block: Matrix, cells: Ints) -> Floats:
         """Return the part in some of the cycle's cells."""
-        terms = fourier(self.cycle.phase[cells], _HARMONICS) - self._means
-        return np.asarray(self.cycle.has_rest(cells) * terms @ self._terms)
+        return np.asarray(self.cycle.has_rest(cells) * self._terms(cells) @ self._slopes)
+
+    def _terms(self, cells: Ints) -> Floats:
+        """Return the harmonics about their means, and a constant."""
+        harmonics = fourier(self.cycle.phase[cells], _HARMONICS)[:, 1:] - self._means
+        return np.column_stack([harmonics, np.ones(len(cells))])
 
 
 def _regression(values: Floats, levels: Floats, others: Floats) -> tuple[Floats, Floats]:
     """Return the coefficients of both sets of terms. The values are centred in place."""
     means, terms = centre(values), np.hstack([levels, others])
-    ridge = _RIDGE * (np.arange(terms.shape[1]) > 0)  # The constant is free.
+    # The constant is free, and so is the wave of all cells, which comes first among the others.
+    ridge, n_levels = np.full(terms.shape[1], _RIDGE), levels.shape[1]
+    ridge[0] = ridge[n_levels : n_levels + 2 * _HARMONICS] = 0
     sums = terms.T.astype(values.dtype) @ values
-    coefficients = np.linalg.solve(terms.T @ terms + np.diag(ridge), sums)
+    coefficients = np.linalg.lstsq(terms.T @ terms + np.diag(ridge), sums, rcond=None)[0]
     coefficients[0] += means
-    return coefficients[: levels.shape[1]], coefficients[levels.shape[1] :]
+    return coefficients[:n_levels], coefficients[n_levels:]

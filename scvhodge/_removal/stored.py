@@ -20,7 +20,6 @@ from scvhodge._removal.layers import Part
 from scvhodge._removal.parts import CycleCells, FaintPart, OwnPart
 from scvhodge._report import logger, warn
 from scvhodge._results.result import Result
-from scvhodge._types import Ints
 
 
 def layer_to_clear(result: Result, layer: str | None) -> str:
@@ -55,7 +54,10 @@ def cycle_parts(result: Result, layer: Matrix, *, to_rest: bool) -> list[Part]:
             "No gene follows the cycles, so there is nothing to remove from a layer. The embedded "
             "velocity without rotation is the component `gradient`, in `obsm`."
         )
-    kinds = _kinds(result, np.concatenate(genes))
+    kinds = Kinds.alike(len(result.inside), result.batches)
+    source = CycleGenes(result)
+    if to_rest and source.kinetics and (sample := source.sample(np.random.default_rng(0))):
+        kinds = Kinds.fit(source.kinetics.own[0], sample, np.concatenate(genes), result.batches)
     others = np.setdiff1d(np.arange(layer.shape[1]), np.concatenate(genes))
     parts: list[Part] = []
     for number, own in enumerate(genes):
@@ -80,14 +82,6 @@ def cycle_parts(result: Result, layer: Matrix, *, to_rest: bool) -> list[Part]:
                 number,
             )
     return parts
-
-
-def _kinds(result: Result, cycle_genes: Ints) -> Kinds:
-    source = CycleGenes(result)
-    sample = source.sample(np.random.default_rng(0))
-    if sample is None or source.kinetics is None:
-        return Kinds.alike(len(result.inside), result.batches)
-    return Kinds.fit(source.kinetics.own[0], sample, cycle_genes, result.batches)
 
 
 def check_room(layer: Matrix, parts: list[Part]) -> None:

@@ -27,7 +27,8 @@ def remove_cycles(
     """Take the confirmed cycles out of the velocity, or out of any other layer.
 
     Only the cells of a cycle change. Its genes lose what rises and falls with the phase, as fitted
-    for each kind of cell and each batch. Some values of a layer of counts may fall below zero.
+    in each batch of the decomposition's `batch_key`. Some values of a layer of counts may fall
+    below zero.
 
     Parameters
     ----------
