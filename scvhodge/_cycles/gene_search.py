@@ -61,11 +61,11 @@ class GeneSearch:
         proposed = marker_planes(sample, scores, np.arange(len(scores)))
         if proposed is None:
             return
-        of_all, of_high, angle = proposed
+        of_all, of_likely, angle = proposed
         chance = _marker_chance(sample, of_all)
         if chance > _NEAR_MISS:
             return
-        if timed := self._timed(of_high.portraits.rows, angle, of_high.areas, chance, scores):
+        if timed := self._timed(of_likely.portraits.rows, angle, of_likely.areas, chance, scores):
             self._list(timed[0], replace(timed[1], found_in="markers"))
 
     def candidates(self) -> list[Cycle]:

@@ -44,7 +44,7 @@ def set_clock(
     posterior[_first_at_rest(values, angle)] = 0
     # Left to settle, a rough curve would come to fit the kinds of cells. So would any on averages,
     # which hide most of the phase but none of the kind.
-    rough_rounds = 1 if scores is None else 2  # High scorers lack G1, which takes one more.
+    rough_rounds = 1 if scores is None else 2  # Markers place G1 poorly, so take one more.
     rounds = mix.MOST_ROUNDS if sample.has_counts else 2
     posterior = mix.fit_mixture(values, kinds, posterior, rough_rounds, rough=True)[1]
     if len(_cycling(posterior)) < MIN_CYCLE_CELLS:

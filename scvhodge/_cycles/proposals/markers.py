@@ -14,7 +14,7 @@ from scvhodge._types import Floats, Ints
 
 
 def marker_planes(sample: Sample, scores: Floats, rows: Ints) -> tuple[Plane, Plane, Floats] | None:
-    """Return the plane of some rows and that of their high scorers, and the latter's rough phases.
+    """Return the plane of some rows, that of the ones likely to divide, and their rough phases.
 
     The planes hold only what the kind of a cell does not explain of its scores. Neither has seen
     unspliced RNA, so its lead there is a fair test. Return None if the scores make no loop.
@@ -31,10 +31,12 @@ def marker_planes(sample: Sample, scores: Floats, rows: Ints) -> tuple[Plane, Pl
     # The loop is a triangle: of its corners S and G2M, which score high, and G1, which does not.
     weights = np.full(len(scores), 1 / (len(scores) - len(high)))
     weights[high] = 2 / len(high)
-    angle = np.angle(as_complex(whitened(scores, weights)))[high]
-    circle = np.column_stack([np.cos(angle), np.sin(angle)])
+    # For each cell in S or G2M there is about one in G1, and those score next highest.
+    likely = np.sort(np.argsort(-scores.sum(axis=1), kind="stable")[: 2 * len(high)])
+    angle = np.angle(as_complex(whitened(scores, weights)))[likely]
+    circle = residuals(kinds[likely], np.column_stack([np.cos(angle), np.sin(angle)]))
     of_all = plane_of(sample, rows, as_complex(residuals(kinds, scores)))
-    return of_all, plane_of(sample, rows[high], as_complex(residuals(kinds[high], circle))), angle
+    return of_all, plane_of(sample, rows[likely], as_complex(circle)), angle
 
 
 def _high_scorers(scores: Floats) -> Ints:
