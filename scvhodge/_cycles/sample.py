@@ -98,9 +98,13 @@ def read_sample(kinetics: Kinetics, cells: Ints, rng: np.random.Generator) -> Sa
     cells = cells[order]
 
     own = _read(spliced, cells, genes)
+    is_like_doublet = is_like_doublet[order]
     if kinetics.counts is None:
         states = states[order]
     else:
+        # Cells just past mitosis lie between states too, but they are small and doublets large.
+        detected = np.count_nonzero(own, axis=1)
+        is_like_doublet &= detected >= np.median(detected)
         states[:] = own
         states, scale = _scaled(states, genes, use_roots)
     leading = _read(leader, cells, genes)
@@ -117,7 +121,7 @@ def read_sample(kinetics: Kinetics, cells: Ints, rng: np.random.Generator) -> Sa
         leader_means=means,
         leader_scale=Scale(genes, is_counted, roots(means) if is_counted else means),
         positions=positions[order],
-        is_like_doublet=is_like_doublet[order],
+        is_like_doublet=is_like_doublet,
         has_counts=kinetics.counts is not None,
     )
 

@@ -26,8 +26,9 @@ def warn_of_sources(result: Result, cycles: list[Cycle], waves: list[Waves | Non
         return
     if kinetics.counts is None and (kinetics.is_averaged or not kinetics.has_unspliced):
         warn(
-            "The phase is read from averages over neighbours, which blur it. Keep the counts that "
-            "they were made from, in the layers `spliced` and `unspliced`."
+            "The phase is read from averages over neighbours, which blur it, and in which "
+            "doublets can close a lineage into a false cycle. Keep the counts that they were made "
+            "from, in the layers `spliced` and `unspliced`."
         )
     name, pair = velocity_layer_name(result.adata, str(result.params["vkey"])), kinetics.pair()
     if name is None or not pair.has_unspliced:
