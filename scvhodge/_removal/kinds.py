@@ -53,12 +53,11 @@ class Kinds:
         distances = squared_distances(self.places[cells].astype(float), self.centres)
         return np.asarray(special.softmax(-distances, axis=1))
 
-    def groups(self, cells: Ints) -> Floats:
-        """Return how far some cells belong to each cluster, and then to each batch."""
+    def in_batches(self, cells: Ints) -> Floats:
+        """Return a column for each batch, if there are any, that marks its own among some cells."""
         if self.batches is None:
-            return self.clusters(cells)
-        in_batch = self.batches[cells, None] == np.arange(self.batches.max() + 1)
-        return np.hstack([self.clusters(cells), in_batch])
+            return np.zeros((len(cells), 0))
+        return np.asarray(np.eye(self.batches.max() + 1)[self.batches[cells]])
 
 
 def _spread(sample: Sample) -> Ints:

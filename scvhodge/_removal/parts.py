@@ -28,7 +28,7 @@ _DIRECTIONS, _GENES_PER_DIRECTION = 4, 6
 #: A kind's own level and wave are drawn towards those of all cells, as if by this many cells.
 _RIDGE = 1
 #: A kind is put all the way to rest if this many of its cells rest. Fewer may be strays.
-_ENOUGH_AT_REST = 10
+ENOUGH_AT_REST = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,9 @@ class CycleCells:
     at_rest: Ints
 
     def levels(self, cells: Ints) -> Floats:
-        """Return the terms of some cells' levels: a constant, and their groups."""
-        return np.column_stack([np.ones(len(cells)), self.kinds.groups(cells)])
+        """Return the terms of some cells' levels: a constant, their clusters and their batch."""
+        groups = self.kinds.clusters(cells), self.kinds.in_batches(cells)
+        return np.column_stack([np.ones(len(cells)), *groups])
 
     def waves(self, cells: Ints) -> Floats:
         """Return the terms of some cells' waves: the harmonics times each of their `levels`."""
@@ -52,7 +53,7 @@ class CycleCells:
 
     def has_rest(self, cells: Ints) -> Floats:
         """Return, as a column from 0 to 1, how far some cells have resting ones of their kind."""
-        enough = np.minimum(self._n_resting / _ENOUGH_AT_REST, 1)
+        enough = np.minimum(self._n_resting / ENOUGH_AT_REST, 1)
         return np.asarray(self.kinds.clusters(cells) @ enough[:, None])
 
     @cached_property
@@ -117,9 +118,9 @@ class FaintPart:
         return np.asarray(self.cycle.has_rest(cells) * self._terms(cells) @ self._slopes)
 
     def _terms(self, cells: Ints) -> Floats:
-        """Return the harmonics about their means, and a constant."""
+        """Return the harmonics about their means, a constant, and one for each batch."""
         harmonics = fourier(self.cycle.phase[cells], _HARMONICS)[:, 1:] - self._means
-        return np.column_stack([harmonics, np.ones(len(cells))])
+        return np.column_stack([harmonics, np.ones(len(cells)), self.cycle.kinds.in_batches(cells)])
 
 
 def _regression(values: Floats, levels: Floats, others: Floats) -> tuple[Floats, Floats]:

@@ -17,9 +17,10 @@ from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.lazy import is_lazy
 from scvhodge._removal.kinds import Kinds
 from scvhodge._removal.layers import Part
-from scvhodge._removal.parts import CycleCells, FaintPart, OwnPart
+from scvhodge._removal.parts import ENOUGH_AT_REST, CycleCells, FaintPart, OwnPart
 from scvhodge._report import logger, warn
 from scvhodge._results.result import Result
+from scvhodge._types import Ints
 
 
 def layer_to_clear(result: Result, layer: str | None) -> str:
@@ -54,17 +55,19 @@ def cycle_parts(result: Result, layer: Matrix, *, to_rest: bool) -> list[Part]:
             "No gene follows the cycles, so there is nothing to remove from a layer. The embedded "
             "velocity without rotation is the component `gradient`, in `obsm`."
         )
-    kinds = Kinds.alike(len(result.inside), result.batches)
-    source = CycleGenes(result)
-    if to_rest and source.kinetics and (sample := source.sample(np.random.default_rng(0))):
-        kinds = Kinds.fit(source.kinetics.own[0], sample, np.concatenate(genes), result.batches)
-    others = np.setdiff1d(np.arange(layer.shape[1]), np.concatenate(genes))
+    phases = [cycle_phases(result, number) for number in range(n_cycles)]
+    n_resting = max(np.count_nonzero(np.isnan(phase) & result.inside) for phase in phases)
+    if to_rest and n_resting < ENOUGH_AT_REST:
+        logger.warning("Hardly a cell rests, so the cycles' genes are left at their mean.")
+        to_rest = False
+    all_genes = np.concatenate(genes)
+    kinds = _kinds(result, all_genes) if to_rest else Kinds.alike(layer.shape[0], result.batches)
+
     parts: list[Part] = []
-    for number, own in enumerate(genes):
+    for number, (own, phase) in enumerate(zip(genes, phases, strict=True)):
         if not len(own):
             warn(f"No gene follows cycle {number}, so it was not removed.")
             continue
-        phase = cycle_phases(result, number)
         cycling, at_rest = (
             np.sort(sample_cells(result.points, among, SAMPLE))
             for among in (np.isfinite(phase), np.isnan(phase) & result.inside & to_rest)
@@ -73,15 +76,24 @@ def cycle_parts(result: Result, layer: Matrix, *, to_rest: bool) -> list[Part]:
         parts.append(OwnPart(layer, own, cycle))
         logger.info("Cycle %d is removed from %d genes.", number, len(own))
         if len(at_rest):
-            parts.append(FaintPart(layer, others, cycle))
-        if to_rest and (n_alone := np.count_nonzero(cycle.has_rest(cycling) < 0.5)):
+            parts.append(
+                FaintPart(layer, np.setdiff1d(np.arange(layer.shape[1]), all_genes), cycle)
+            )
+        if to_rest and (alone := np.mean(cycle.has_rest(cycling) < 0.5)):
             logger.warning(
-                "%.0f%% of the cells of cycle %d have no resting cells of their kind, and stay "
-                "near their mean.",
-                100 * n_alone / len(cycling),
+                "%.0f%% of cycle %d has no resting cells of its kind, and stays near its mean.",
+                100 * alone,
                 number,
             )
     return parts
+
+
+def _kinds(result: Result, cycle_genes: Ints) -> Kinds:
+    source = CycleGenes(result)
+    sample = source.sample(np.random.default_rng(0))
+    if sample is None or source.kinetics is None:
+        return Kinds.alike(len(result.inside), result.batches)
+    return Kinds.fit(source.kinetics.own[0], sample, cycle_genes, result.batches)
 
 
 def check_room(layer: Matrix, parts: list[Part]) -> None:
