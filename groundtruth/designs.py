@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy import sparse
 
 from groundtruth import tissues
 from groundtruth.gallery import turn
+from groundtruth.organ import organ
 from groundtruth.planted import annulus, embedded, smoothed_noise
 from groundtruth.tissue import tissue
 from scvhodge._types import Floats
@@ -127,6 +129,21 @@ def tissue_samples(seed: int, samples: int = 4, cells: int = 400, **treated: flo
         settings = treated if number >= samples else {}
         parts.append(tissue(seed, sample=number, n=cells, **settings))
         parts[-1].obs["condition"] = NAMES[number // samples]
+    return concat(parts, label="sample", index_unique="-", merge="same")
+
+
+def organ_samples(seed: int, cells: int = 500, g2m_kept: float = 1, **treated: Any) -> AnnData:
+    """Return the counts of four control organs, and of four with the `treated` settings.
+
+    Controls keep only `g2m_kept` of their cells in G2M, so that the treated seem arrested there.
+    """
+    parts, rng = [], np.random.default_rng(seed)
+    for number in range(8):
+        is_treated = number >= 4
+        part = organ(seed, sample=number, n=cells, **(treated if is_treated else {}))
+        is_kept = (part.obs["true_stage"] != "G2M") | (rng.uniform(size=cells) < g2m_kept)
+        parts.append(part[is_kept | is_treated].copy())
+        parts[-1].obs["condition"] = NAMES[is_treated]
     return concat(parts, label="sample", index_unique="-", merge="same")
 
 

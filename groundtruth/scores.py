@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -80,6 +81,13 @@ def lineage_change(adata: AnnData, before: ArrayLike, after: ArrayLike) -> float
     genes = (adata.var["kind"] == "lineage").to_numpy()
     old, new = (np.asarray(values)[:, genes] for values in (before, after))
     return float(np.linalg.norm(new - old) / np.linalg.norm(old - old.mean(axis=0)))
+
+
+def trend_change(adata: AnnData, before: ArrayLike, after: ArrayLike) -> float:
+    """Return the same for the lineage genes' means in each tenth of time and each cluster."""
+    bins = [(adata.obs["time"] * 10).astype(int).to_numpy(), adata.obs["clusters"].to_numpy()]
+    means = (pd.DataFrame(np.asarray(x)).groupby(bins).transform("mean") for x in (before, after))
+    return lineage_change(adata, *means)
 
 
 def organ_scores(adata: AnnData) -> dict[str, float]:

@@ -106,6 +106,16 @@ def two_cycles(seed, *, same_cells):
     return both
 
 
+def in_two_batches(counts, seed):
+    """Let every other cell lose each gene's RNA at another rate."""
+    rng = np.random.default_rng(seed)
+    counts.obs["batch"] = batch = np.arange(counts.n_obs) % 2
+    chance = rng.lognormal(np.log(0.5), 0.3, (2, counts.n_vars)).clip(max=1)[batch]
+    for name in ("spliced", "unspliced"):
+        counts.layers[name] = rng.binomial(counts.layers[name].astype(int), chance).astype("f4")
+    return counts
+
+
 def with_doublets(counts, share, seed):
     """Add another cell's counts to a share of the cells."""
     rng = np.random.default_rng(seed)

@@ -59,6 +59,15 @@ def test_without_counts_the_speed_says_where_it_is_from(adata, removed, note):
     assert note in speed["note"]
 
 
+def test_reads_that_are_counted_as_unspliced_are_noted(adata):
+    is_treated = (adata.obs["condition"] == "treated").to_numpy()
+    for spliced, unspliced in (("spliced", "unspliced"), ("Ms", "Mu")):
+        adata.layers[unspliced][is_treated] += 0.1 * adata.layers[spliced][is_treated]
+    with pytest.warns(svh.HodgeWarning) as caught:
+        assert "counted differently" in compared(adata).loc["speed", "note"]
+    assert any("counted as the other" in str(warning.message) for warning in caught)
+
+
 @pytest.mark.filterwarnings("ignore:The conditions' expression was normalized")
 def test_cycles_of_samples_that_were_normalized_apart_need_batches(adata):
     for name in ("spliced", "unspliced", "Ms", "Mu", "velocity"):
