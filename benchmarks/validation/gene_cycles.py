@@ -16,7 +16,7 @@ from groundtruth.tissues import through_scvelo
 from scvhodge import _imports
 
 #: The search's settings were chosen on seeds below this.
-FIRST_SEED = 7000
+FIRST_SEED = 8000
 SETTINGS = {
     "50 cycle genes, cycling until 0.6": {},
     "25 cycle genes": {"n_cycle": 25},
