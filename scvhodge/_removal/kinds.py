@@ -6,13 +6,13 @@ import numpy as np
 from scipy import special
 from scipy.cluster import vq
 
-from scvhodge._cycles.circle import residuals
+from scvhodge._cycles.circle import least_squares, residuals
 from scvhodge._cycles.clock.kinds import AXES
 from scvhodge._cycles.sample import MIN_GENES, Sample
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.axes import leading_axes, squared_distances
-from scvhodge._types import Floats, Ints
+from scvhodge._types import Bools, Floats, Ints
 
 #: More clusters than most tissues have types, and enough to follow a lineage with a fork.
 _CLUSTERS = 20
@@ -33,7 +33,12 @@ class Kinds:
 
     @classmethod
     def fit(
-        cls, expression: Matrix, sample: Sample, without: Ints, batches: Ints | None
+        cls,
+        expression: Matrix,
+        sample: Sample,
+        without: Ints,
+        is_cycling: Bools,
+        batches: Ints | None,
     ) -> "Kinds":
         """Cluster a sample `without` some genes, and place all cells."""
         is_other = ~np.isin(sample.scale.genes, without)
@@ -45,7 +50,17 @@ class Kinds:
         axes = residuals((sample.scale.middle * is_other)[:, None], axes).astype(np.float32)
         parts = blocks.map_cells(lambda block: sample.scale.apply(block) @ axes, [expression])
         places = np.vstack([part for _, part in parts])
-        centres, distance = vq.kmeans(places[sample.cells], places[sample.cells[_spread(sample)]])
+        # Nor is whatever else dividing does, which shows within the clusters that it has not split.
+        clusters = cls._clustered(places, sample, batches).clusters(sample.cells)
+        terms = np.column_stack([is_cycling[sample.cells], clusters])
+        places[is_cycling] -= least_squares(terms, places[sample.cells])[0]
+        return cls._clustered(places, sample, batches)
+
+    @classmethod
+    def _clustered(cls, places: Floats, sample: Sample, batches: Ints | None) -> "Kinds":
+        # Similar cells are adjacent in a sample, so evenly spaced ones make a good start.
+        start = sample.cells[np.linspace(0, len(sample.cells) - 1, _CLUSTERS).astype(int)]
+        centres, distance = vq.kmeans(places[sample.cells], places[start])
         return cls(places / distance, centres / distance, batches)
 
     def clusters(self, cells: Ints) -> Floats:
@@ -58,8 +73,3 @@ class Kinds:
         if self.batches is None:
             return np.zeros((len(cells), 0))
         return np.asarray(np.eye(self.batches.max() + 1)[self.batches[cells]])
-
-
-def _spread(sample: Sample) -> Ints:
-    """Return rows to start the clusters from. Similar cells are adjacent, so these are unlike."""
-    return np.linspace(0, len(sample.cells) - 1, _CLUSTERS).astype(int)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from scvhodge import _memory
-from scvhodge._cycles.stored.reading import cycle_genes, cycle_phases
+from scvhodge._cycles.stored.reading import cycle_genes, cycle_phases, phases
 from scvhodge._cycles.stored.search import CycleGenes
 from scvhodge._cycles.waves import SAMPLE
 from scvhodge._errors import InputError, MissingKeyError
@@ -55,8 +55,8 @@ def cycle_parts(result: Result, layer: Matrix, *, to_rest: bool) -> list[Part]:
             "No gene follows the cycles, so there is nothing to remove from a layer. The embedded "
             "velocity without rotation is the component `gradient`, in `obsm`."
         )
-    phases = [cycle_phases(result, number) for number in range(n_cycles)]
-    n_resting = max(np.count_nonzero(np.isnan(phase) & result.inside) for phase in phases)
+    each_phase = [cycle_phases(result, number) for number in range(n_cycles)]
+    n_resting = max(np.count_nonzero(np.isnan(phase) & result.inside) for phase in each_phase)
     if to_rest and n_resting < ENOUGH_AT_REST:
         logger.warning("Hardly a cell rests, so the cycles' genes are left at their mean.")
         to_rest = False
@@ -64,7 +64,7 @@ def cycle_parts(result: Result, layer: Matrix, *, to_rest: bool) -> list[Part]:
     kinds = _kinds(result, all_genes) if to_rest else Kinds.alike(layer.shape[0], result.batches)
 
     parts: list[Part] = []
-    for number, (own, phase) in enumerate(zip(genes, phases, strict=True)):
+    for number, (own, phase) in enumerate(zip(genes, each_phase, strict=True)):
         if not len(own):
             warn(f"No gene follows cycle {number}, so it was not removed.")
             continue
@@ -93,7 +93,9 @@ def _kinds(result: Result, cycle_genes: Ints) -> Kinds:
     sample = source.sample(np.random.default_rng(0))
     if sample is None or source.kinetics is None:
         return Kinds.alike(len(result.inside), result.batches)
-    return Kinds.fit(source.kinetics.own[0], sample, cycle_genes, result.batches)
+    return Kinds.fit(
+        source.kinetics.own[0], sample, cycle_genes, phases(result)[0] >= 0, result.batches
+    )
 
 
 def check_room(layer: Matrix, parts: list[Part]) -> None:

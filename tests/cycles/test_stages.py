@@ -23,7 +23,7 @@ BORDERS = ["g1_start", "s_start", "g2m_start"]
 @pytest.fixture(scope="module")
 def _organ():
     """Eight samples in two batches. The treated divide half as often, and are held in G2M."""
-    counts = designs.organ_samples(3, 300, g2m_kept=0.3, dividing=(0.45, 0.25, 0.1, 0, 0))
+    counts = designs.organ_samples(3, 300, g2m_kept=0.1, dividing=(0.45, 0.25, 0.1, 0, 0))
     adata = through_scvelo(in_two_batches(counts, 3), "pca")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", svh.HodgeWarning)  # A PCA folds and parts the cells.
@@ -173,8 +173,8 @@ def test_an_arrest_shows(organ):
     )
     ratio = shares["treated"].mean() / shares["control"].mean()
     assert table.loc["G2M", "effect"] == pytest.approx(ratio)
-    assert ratio > 1.5
-    assert table.loc["cycling", "effect"] == pytest.approx(0.57, abs=0.1)
+    assert ratio > 2
+    assert table.loc["cycling", "effect"] == pytest.approx(0.6, abs=0.1)
     assert table.loc[["cycling", "G2M"], "pvalue"].max() < 0.05
     rows = [label.get_text() for label in svh.pl.comparison(organ, show=False)[0].get_yticklabels()]
     assert "G2M among them" in rows
