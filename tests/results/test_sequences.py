@@ -35,6 +35,8 @@ import scvhodge as svh
 pytestmark = pytest.mark.filterwarnings("ignore::anndata.ImplicitModificationWarning")
 
 KEYS = st.sampled_from(["hodge", "second"])
+#: A coarse grid, since each answer is only compared with another on the same one.
+GRID = 32
 #: The warnings that say that an answer is not for the present inputs.
 DISCLAIMERS = ("earlier velocity.", "decomposed as they are", "graph does not follow")
 
@@ -94,7 +96,7 @@ class Analysis(RuleBasedStateMachine):
         elif space == "embedding":  # The arrows are then the only input that fits the cells.
             adata.obsm[V] = np.array(self.adata.obsm[V])
         with warnings_ignored():
-            svh.tl.decompose(adata, space=space, key_added=key, layers=False)
+            svh.tl.decompose(adata, space=space, key_added=key, layers=False, resolution=GRID)
         return adata
 
     def answer(self, call):
@@ -112,7 +114,8 @@ class Analysis(RuleBasedStateMachine):
     @rule(space=st.sampled_from(SPACES), key=KEYS)
     def decompose(self, space, key):
         def run():
-            svh.tl.decompose(self.adata, space=space, key_added=key, layers=space == "expression")
+            layers = space == "expression"
+            svh.tl.decompose(self.adata, space=space, key_added=key, layers=layers, resolution=GRID)
             self.spaces[key] = space
             return field(self.adata, key)
 
