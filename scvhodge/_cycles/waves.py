@@ -104,6 +104,12 @@ def peaks(values: Floats, phase: Floats) -> Floats:
     return np.where(np.ptp(values, axis=0) > 0, highest, np.nan)
 
 
+def gene_motion(spliced: Floats, leader: Floats) -> tuple[Floats, Floats]:
+    """Return standardized spliced RNA, and the part of the leader that it does not explain."""
+    states, rates = standardized(spliced), standardized(leader)
+    return states, standardized(rates - states * (states * rates).mean(axis=0))
+
+
 def _other_kinds(values: Floats, phase: Floats, own: Ints) -> Floats:
     """Return the kinds of the cells, by all genes but the cycle's `own`."""
     standard = standardized(values)

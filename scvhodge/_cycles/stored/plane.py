@@ -8,13 +8,13 @@ import numpy as np
 from scvhodge._cycles.circle import as_columns, least_squares
 from scvhodge._cycles.clock.setting import MOST_GENES
 from scvhodge._cycles.stored.reading import cycle_genes, cycle_places
-from scvhodge._cycles.waves import SAMPLE
+from scvhodge._cycles.waves import SAMPLE, gene_motion
 from scvhodge._errors import InputError
 from scvhodge._flow.fit import fit_flow
 from scvhodge._flow.scale import MIN_FLOW_CELLS, subsample
 from scvhodge._flow.settings import Settings
 from scvhodge._matrices import blocks
-from scvhodge._matrices.axes import centred, standardized
+from scvhodge._matrices.axes import centred
 from scvhodge._results.result import Result
 from scvhodge._types import Floats, Ints
 
@@ -51,7 +51,7 @@ def cycle_plane(result: Result, number: int) -> CyclePlane:
     if kinetics is not None and len(genes):
         layers = result.corrected(replace(kinetics, counts=None)).own
         spliced, leader = (blocks.read_cells(m, cells[few], genes).astype(float) for m in layers)
-        states, rates = _gene_motion(spliced, leader)
+        states, rates = gene_motion(spliced, leader)
         behind, ahead = (places[few] @ values for values in (states, rates))
         widest = np.argsort(-(behind * ahead.conj()).imag)
         genes, spliced, leader = genes[widest], spliced[:, widest], leader[:, widest]
@@ -70,9 +70,3 @@ def cycle_plane(result: Result, number: int) -> CyclePlane:
     view.inside[cells] = np.isfinite(view.flow.sampler(points).sum(axis=1))
     view.params, view.is_subset = {"basis": "cycle", "dims": (0, 1)}, False
     return CyclePlane(view, np.angle(places[few]), genes, spliced, leader)
-
-
-def _gene_motion(spliced: Floats, leader: Floats) -> tuple[Floats, Floats]:
-    """Return standardized spliced RNA, and the part of the leader that it does not explain."""
-    states, rates = standardized(spliced), centred(leader)
-    return states, standardized(rates - states * (states * rates).mean(axis=0))

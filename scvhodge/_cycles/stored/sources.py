@@ -3,7 +3,7 @@
 import numpy as np
 
 from scvhodge._cycles.cycle import Cycle
-from scvhodge._cycles.waves import SAMPLE, Waves
+from scvhodge._cycles.waves import SAMPLE, Waves, gene_motion
 from scvhodge._inputs.expression import matrix_named
 from scvhodge._inputs.fingerprint import sample_cells
 from scvhodge._inputs.velocity import velocity_layer_name
@@ -53,7 +53,7 @@ def _goes_round(layers: tuple[Matrix, ...], points: Floats, cycle: Cycle, waves:
     return _turning(spliced, velocity, turn) >= _LEAST_TURNING * _turning(spliced, unspliced, turn)
 
 
-def _turning(states: Floats, rates: Floats, turn: Floats) -> float:
-    """Add up how far the genes' rates, less what their states explain, peak ahead of those."""
-    unexplained = standardized(rates - states * (states * rates).mean(axis=0))
-    return float(((turn @ states) * (turn @ unexplained).conj()).imag.sum())
+def _turning(spliced: Floats, leader: Floats, turn: Floats) -> float:
+    """Add up how far the genes' rates peak ahead of their states."""
+    behind, ahead = (turn @ values for values in gene_motion(spliced, leader))
+    return float((behind * ahead.conj()).imag.sum())

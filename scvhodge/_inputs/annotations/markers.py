@@ -6,12 +6,12 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from scvhodge._arrays import safe_divide
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._inputs.annotations.scores import stage_scores
 from scvhodge._inputs.genes import GeneSource
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
+from scvhodge._matrices.axes import standardized
 from scvhodge._report import logger
 from scvhodge._types import Floats, Ints
 
@@ -106,13 +106,7 @@ def marker_scores(genes: GeneSource, markers: Markers, expression: Matrix | None
 
 def _score(values: Floats) -> Floats:
     """Return the mean of some genes' standardized roots, so that no one gene sets the score."""
-    score = np.zeros(len(values))
-    for gene in values.T:
-        known = np.isfinite(gene)
-        if known.any():
-            roots = np.sign(gene[known]) * np.sqrt(np.abs(gene[known]), dtype=float)
-            score[known] += safe_divide(roots - roots.mean(), roots.std())
-    return score / len(values.T)
+    return np.asarray(standardized(np.sign(values) * np.sqrt(np.abs(values))).mean(axis=1))
 
 
 def _advice(genes: GeneSource) -> str:
