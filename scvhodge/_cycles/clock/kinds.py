@@ -10,7 +10,7 @@ from scvhodge._types import Floats, Ints
 #: The axes in which kinds differ. With more, the pancreas's cycling cells depend on the seed.
 AXES = 10
 #: An axis is the cycle's own, and no kind, if the phase explains this share of it. With less, a
-#: lineage that a first phase follows a little would be lost from the kinds, and take the clock over.
+#: lineage that a first phase follows a little would drop out, and take the clock over.
 _FOLLOWS_PHASE = 0.5
 
 
