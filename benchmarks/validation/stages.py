@@ -132,11 +132,11 @@ def others(runs=10):
 
 def fucci():
     """Tabulate the FUCCI position of each stage's cells, in ours and in scanpy's calls."""
-    obs = _with_cycles(real("rpe1_fucci")).obs
-    scores = obs[["S_score", "G2M_score"]]
-    by_scanpy = np.select(
-        [scores.max(axis=1) < 0, scores["G2M_score"] > scores["S_score"]], ["G1", "G2M"], "S"
-    )
+    adata = _with_cycles(real("rpe1_fucci"))
+    # All 33 genes are markers, the first four of S. They are centred, in place of control genes.
+    obs, values = adata.obs, adata.layers["Ms"] - adata.layers["Ms"].mean(axis=0)
+    s, g2m = values[:, :4].mean(axis=1), values[:, 4:].mean(axis=1)
+    by_scanpy = np.select([np.maximum(s, g2m) < 0, g2m > s], ["G1", "G2M"], "S")
     rows = []
     for stage in ("G1", "S", "G2M"):
         row = [stage]
