@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from scvhodge._flow.fit import Fit
 from scvhodge._genes.jacobian import Jacobian
 from scvhodge._inputs.annotations.batches import find_overlay
@@ -33,13 +35,15 @@ class Request:
         if self.batches is None or self.expression is None:
             return None
         overlay = find_overlay(placed, self.batches)
-        if overlay.apart.any():
+        effects, n_batches = overlay.effects(self.expression), np.count_nonzero(overlay.sizes)
+        n_apart = n_batches if effects is None else overlay.apart.sum()
+        if n_apart and n_batches > 1:
             warn(
-                f"The embedding draws {overlay.apart.sum()} of the batches apart from all others, "
-                "so their effects cannot be told from their cells' states, and stay in. Use an "
-                "integrated embedding as `basis`, or leave out `batch_key`."
+                f"The embedding draws {n_apart} of the batches apart from the like cells of all "
+                "others, so their effects cannot be told from their cells' states, and stay in. "
+                "Use an integrated embedding as `basis`, or leave out `batch_key`."
             )
-        return overlay.effects(self.expression)
+        return effects
 
 
 @dataclass(frozen=True, eq=False)

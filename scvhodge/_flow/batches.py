@@ -5,7 +5,6 @@ at a place is fitted as the place's level with the batch's effect on it.
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +29,9 @@ _LEAST_SHARED = 10
 #: Proportional fitting crawls along a chain of batches. With this momentum, these rounds leave
 #: about 1% of an effect between batches that share only 2% of their cells.
 _MOMENTUM, _ROUNDS = 0.8, 60
+#: Effects are refused if taking them out moves the batches apart by more than a slight share of a
+#: gene's level or spread, and does so by this many standard errors over the genes.
+_SLIGHT, _HARMFUL = 0.05, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ class Overlay:
         self._table = _Table(pairs // n_batches, pairs % n_batches, counts[is_shared])
         shape = len(pairs), len(self._cells)
         self._rows: Sparse = sparse.csr_array((np.ones(len(row)), (row, members)), shape=shape)
-        sizes = counts.sum(axis=0)
+        self.sizes = sizes = counts.sum(axis=0)
         #: Marks the batches that have cells, but hardly any at the places of the others.
         self.apart: Bools = counts[is_shared].sum(axis=0) < np.minimum(_LEAST_SHARED, sizes / 2)
         self.apart &= np.count_nonzero(sizes) > 1
@@ -80,17 +82,42 @@ class Overlay:
         """Fit a factor for each batch and gene, or a shift if that fits all genes better.
 
         Counts differ by factors, and logarithms or scaled values by shifts. Return None if no
-        batches meet.
+        batches meet, or if they meet by accident: then unlike cells were compared, and the batches
+        would differ more without these effects than with them.
         """
         if not len(self._table.counts):
             return None
-        weights = sparse.vstack([self._rows, sparse.csr_array(np.ones((1, len(self._cells))))])
+        in_batch = np.arange(len(self.sizes))[:, None] == self._batches[self._cells]
+        whole = np.vstack([in_batch, np.ones(len(self._cells))])
+        weights = sparse.vstack([self._rows, sparse.csr_array(whole)])
         sampled = blocks.in_memory(matrix, self._cells)
-        fits = gene_averages.per_gene(sampled, weights, partial(_both_fits, self._table))
+        fits = gene_averages.per_gene(sampled, weights, self._both_fits)
         factors, shifts = np.split(fits, 2)
-        if factors[-1].sum() <= shifts[-1].sum():
-            return BatchEffects(self._batches, factors[:-1], are_factors=True)
-        return BatchEffects(self._batches, shifts[:-1], are_factors=False)
+        are_factors = bool(factors[-1].sum() <= shifts[-1].sum())
+        *values, harm, _ = factors if are_factors else shifts
+        if (harm - _SLIGHT**2).sum() > _HARMFUL * np.linalg.norm(harm):
+            return None
+        return BatchEffects(self._batches, np.array(values), are_factors)
+
+    def _both_fits(self, averages: Averages) -> Floats:
+        """Return the factors and then the shifts, each with a row of harm and one of misfits."""
+        means, of_batches = np.split(averages.means[:-1], [len(self._table.place)])
+        unit = averages.standardizer()
+        # The offset keeps a gene that one batch lacks from deciding.
+        logs = np.log(np.maximum(safe_divide(of_batches, averages.means[-1]), 0) + 0.01)
+        factors, by_factors = _factors(self._table, means)
+        shifts, by_shifts = _shifts(self._table, means)
+        harms = self._harm(logs, np.log(factors)), self._harm(of_batches * unit, shifts * unit)
+        misfits = [
+            self._table.misfit(means, fitted) * unit**2 for fitted in (by_factors, by_shifts)
+        ]
+        return np.vstack([factors, harms[0], misfits[0], shifts, harms[1], misfits[1]])
+
+    def _harm(self, levels: Floats, effects: Floats) -> Floats:
+        """Return how much each gene's variance between the batches grows without the effects."""
+        shares = self.sizes / self.sizes.sum()
+        before, after = (shares @ (x - shares @ x) ** 2 for x in (levels, levels - effects))
+        return np.asarray(after - before)
 
 
 def _places(points: Floats) -> Ints:
@@ -99,15 +126,6 @@ def _places(points: Floats) -> Ints:
     distances = KDTree(distinct).query(distinct, [min(_NEIGHBOUR + 1, len(distinct))])[0]
     boxes = np.floor((points - np.median(points, axis=0)) / (np.median(distances) or 1.0))
     return np.asarray(np.unique(boxes, axis=0, return_inverse=True)[1].ravel())
-
-
-def _both_fits(table: _Table, averages: Averages) -> Floats:
-    """Return the factors and then the shifts, each with a last row of misfits."""
-    means, rows = averages.means[:-1], []
-    for fit in (_factors, _shifts):
-        effects, fitted = fit(table, means)
-        rows += [effects, table.misfit(means, fitted) * averages.standardizer() ** 2]
-    return np.vstack(rows)
 
 
 def _factors(table: _Table, means: Floats) -> tuple[Floats, Floats]:

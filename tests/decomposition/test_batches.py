@@ -88,6 +88,27 @@ def test_batches_that_are_drawn_apart_are_left_alone_aloud(simulation):
     assert rotation(found) == rotation(right)
 
 
+@pytest.mark.parametrize("effect", ["factor", "shift"])
+def test_batches_that_meet_by_accident_are_left_alone_aloud(simulation, effect):
+    """One batch is drawn so far along that its early cells lie on the other's late ones."""
+    adata = with_batches(simulation, 2, False, effect)
+    layout = adata.obsm["X_layout"]
+    layout[adata.obs["batch"] == 1, 0] += 0.7 * np.ptp(layout[:, 0])
+    with heard() as said:
+        found = run(adata, batch_key="batch", layers=False)
+    assert sum("2 of the batches apart" in text for text in said) == 1
+    read = blocks.read_cells(Result(found, "hodge").expression, np.arange(adata.n_obs))
+    np.testing.assert_array_equal(read, adata.layers["Ms"])
+
+
+@pytest.mark.parametrize("by_stage", [False, True])
+def test_batches_without_an_effect_bring_no_warning(simulation, by_stage):
+    simulation.obs["batch"] = with_batches(simulation, 3, by_stage, "factor").obs["batch"]
+    with heard() as said:
+        run(simulation, batch_key="batch", layers=False)
+    assert not [text for text in said if "batches" in text]
+
+
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, da.from_array])
 def test_states_can_be_read_at_each_cells_own_size(simulation, form):
     sizes, scaled = np.linspace(0.9, 1.1, simulation.n_obs), simulation.copy()
