@@ -16,14 +16,16 @@ from groundtruth.scores import pancreas_left, stage_recall, standing_apart, tren
 from groundtruth.tissue import tissue
 from groundtruth.tissues import in_two_batches, through_scvelo
 
-#: The settings were chosen on seeds below 100.
+#: The settings were chosen on seeds below 100, and the test of batch effects on 20,030 to 20,037.
 FIRST_SEED = 20_000
-#: Each organ's settings. The one of double depth is thinned into two batches.
+_THIRD = {"dividing": (1 / 3,) * 5, "depth": 2}
+#: Each organ's settings. With "batches", its counts are thinned into two.
 ORGANS = {
     "90%, 50% and 20% of three types divide": {},
     "The same with flaws": FLAWS,
     "A tenth of each type divides": TENTH,
-    "A third of each, in two batches": {"dividing": (1 / 3,) * 5, "depth": 2},
+    "A third of each, in two batches": _THIRD | {"batches": "integrated"},
+    "The same, not integrated": _THIRD | {"batches": "apart"},
 }
 #: The treated organs' settings.
 CHANGES = {
@@ -57,10 +59,12 @@ def _regressed(scored):
     return sc.pp.regress_out(scored, ["S_score", "G2M_score"], copy=True).X
 
 
-def _organ_run(seed, settings):
+def _organ_run(seed, batches=None, **settings):
     """Return one organ's scores. Without a cell cycle, its stages are missing and nothing goes."""
-    counts, batch_key = organ(seed, **settings), "batch" if "depth" in settings else None
-    counts = in_two_batches(counts, seed) if batch_key else counts
+    counts, batch_key = organ(seed, **settings), "batch" if batches else None
+    if batches == "integrated":  # The cells keep the places that they have without batches.
+        counts.obsm["X_umap"] = through_scvelo(counts, "pca").obsm["X_pca"][:, :2].copy()
+    counts = in_two_batches(counts, seed) if batches else counts
     adata = through_scvelo(counts, "umap" if seed % 10 == 0 else "pca")
     scored = _scanpy_calls(adata)
     obs = _with_cycles(adata, markers(counts), batch_key=batch_key).obs
@@ -70,7 +74,8 @@ def _organ_run(seed, settings):
         layers[to] = adata.layers["hodge_uncycled_X"]
     by = ["clusters", batch_key] if batch_key else ["clusters"]
     truth, ours = obs["true_stage"], obs["hodge_stage"]
-    error = ((ours != "G0") * 1 - (truth != "G0"))[ours.notna()].groupby(obs["clusters"]).mean()
+    surplus = ((ours != "G0") * 1 - (truth != "G0"))[ours.notna()]
+    error = surplus.groupby(obs["clusters"], observed=True).mean()
     scores = {
         "four": stage_recall(ours, truth),
         "three": stage_recall(*(x.astype(str).replace("G0", "G1") for x in (ours, truth))),
@@ -83,9 +88,10 @@ def _organ_run(seed, settings):
 
 def organs(runs=10):
     """Tabulate the stages, the probability of dividing, and what is left after removal."""
-    stages, removal, cells, seeds = [], [], [], count(FIRST_SEED)
+    stages, removal, cells, seeds = [], [], [], count(FIRST_SEED + 1000)
     for name, settings in ORGANS.items():
-        scores, own = zip(*(_organ_run(next(seeds), settings) for _ in range(runs)), strict=True)
+        found = [_organ_run(next(seeds), **settings) for _ in range(runs)]
+        scores, own = zip(*found, strict=True)
         table, cells = pd.DataFrame(scores), [*cells, *own]
         stages.append([name, *(_span(table[c]) for c in ("four", "share", "three", "scanpy"))])
         removal.append([name, *(_span(table[c]) for c in ("rest", "mean", "regress_out"))])
