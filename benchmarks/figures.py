@@ -17,12 +17,18 @@ from benchmarks.common import DOCS, run
 DPI, COLOURS = 90, 255
 
 
+def markers(adata):
+    """Return the simulated genes that peak in the middle of the turn, and those that peak late."""
+    peak = adata.var["true_peak_phase"] / (2 * np.pi)
+    return {"S": peak.index[peak.between(0.45, 0.6)], "G2M": peak.index[peak.between(0.75, 0.9)]}
+
+
 @cache
 def simulation():
     """Return the simulation in expression space, after every tool that one sample allows."""
     adata = svh.datasets.simulate()
     svh.tl.decompose(adata, space="expression", layers=False)
-    svh.tl.cycles(adata)
+    svh.tl.cycles(adata, markers=markers(adata), origin="mitosis")
     svh.tl.endpoints(adata, groupby="clusters")
     svh.tl.fates(adata)
     svh.tl.rank_genes(adata)
@@ -41,7 +47,7 @@ def conditions():
     adata = anndata.concat(samples, label="sample", index_unique="-")
     adata.obs["condition"] = names[adata.obs["sample"].cat.codes]
     svh.tl.decompose(adata, layers=False)
-    svh.tl.cycles(adata)
+    svh.tl.cycles(adata, markers=markers(samples[0]))
     svh.tl.compare(adata, "condition", sample_key="sample")
     return adata
 
@@ -60,6 +66,7 @@ PLOTS = {
     "interactive": {"color": "clusters"},
     "potential": {},
     "stability": {},
+    "stages": {"groupby": "clusters"},
     "stream": {"color": "clusters"},
     "trends": {"genes": ["lineage_0", "fate_0", "fate_1"]},
 }
