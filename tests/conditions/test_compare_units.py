@@ -27,7 +27,7 @@ def scaled(adata, factor, layers):
 
 
 def overall(adata, space="expression", batch_key=None):
-    svh.tl.decompose(adata, space=space, layers=False, batch_key=batch_key)
+    svh.tl.decompose(adata, space=space, layers=False, batch_key=batch_key, resolution=48)
     svh.tl.compare(adata, "treated", sample_key="sample")
     return svh.get.comparison(adata, overall=True).set_index("test")
 

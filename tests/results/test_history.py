@@ -89,14 +89,20 @@ def stored():
     return adata
 
 
+@pytest.fixture(scope="module")
+def in_memory(stored):
+    with warnings_ignored():
+        return {space: run_twice(stored.copy(), space) for space in SPACES}
+
+
 @pytest.mark.parametrize("suffix", [".zarr", ".h5ad"])
-def test_a_lazy_object_can_be_run_again(stored, tmp_path, suffix):
+def test_a_lazy_object_can_be_run_again(stored, in_memory, tmp_path, suffix):
     path = tmp_path / f"cells{suffix}"
     save(stored, path)
-    for space in SPACES:
+    for space, eager in in_memory.items():
         with warnings_ignored():
             lazy = anndata.experimental.read_lazy(path)
-        lazy, eager = run_twice(lazy, space), run_twice(stored.copy(), space)
+        run_twice(lazy, space)
         assert set(lazy.obs.columns) == set(eager.obs.columns)
         assert set(lazy.var.columns) == set(eager.var.columns)
         assert {name for name in lazy.layers if name} == {"Ms", "velocity"}

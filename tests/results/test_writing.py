@@ -20,7 +20,8 @@ FOLLOW_UPS = [
 ]
 
 
-def test_copy_leaves_the_original(simulation):
+def test_copy_leaves_the_original():
+    simulation = svh.datasets.simulate(900, depth=3)
     for tool in [svh.tl.decompose, *FOLLOW_UPS]:
         with unchanged(simulation):
             copy = tool(simulation, copy=True)
@@ -75,8 +76,8 @@ def test_names_of_others_are_not_overwritten(decomposed):
 
 
 @pytest.mark.parametrize("after", [1, 12, 99])
-def test_an_interrupt_while_writing_is_undone(decomposed, monkeypatch, after):
-    svh.tl.cycles(decomposed)
+def test_an_interrupt_while_writing_is_undone(small, monkeypatch, after):
+    svh.tl.cycles(decompose(small))
     assign = writing._assign  # noqa: SLF001
 
     def interrupted(adata, new, stale):
@@ -85,8 +86,8 @@ def test_an_interrupt_while_writing_is_undone(decomposed, monkeypatch, after):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(writing, "_assign", interrupted)
-    with unchanged(decomposed), pytest.raises(KeyboardInterrupt):
-        svh.tl.decompose(decomposed, bandwidth=0.4, layers=["total"])
+    with unchanged(small), pytest.raises(KeyboardInterrupt):
+        svh.tl.decompose(small, bandwidth=0.4, layers=["total"])
 
 
 GLOBAL_STATE = """
