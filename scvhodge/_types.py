@@ -1,4 +1,4 @@
-"""Type aliases and the names of the components."""
+"""Type aliases, the names of the components, and the level of a test."""
 
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -36,3 +36,5 @@ FIELDS: dict[str, tuple[str, ...]] = {name: (name,) for name in COMPONENTS} | SU
 REMAINDERS = {"residual": "total", "acyclic": "rotation"}
 #: The names that have an energy share worth reporting.
 SHARES = (*COMPONENTS, "gradient", "rotation")
+#: The level at which p-values and intervals are read.
+LEVEL = 0.05

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from scvhodge._conditions.permutations import LEVEL, Samples
+from scvhodge._conditions.permutations import Samples
 from scvhodge._errors import InputError
 from scvhodge._flow.scale import MIN_FLOW_CELLS
 from scvhodge._report import warn
-from scvhodge._types import Floats, Ints
+from scvhodge._types import LEVEL, Floats, Ints
 
 #: With less than this share of some condition's cells, the shared region speaks for a minority.
 _THIN_OVERLAP = 0.5

@@ -16,8 +16,6 @@ from scvhodge._types import Bools, Floats, Ints
 MAX_DEALS = 10_000
 #: Statistics closer than this share of their size are equal but for rounding.
 _TIE = 1e-9
-#: The level at which p-values and intervals are read.
-LEVEL = 0.05
 _DEALS_AT_ONCE = 64  # Their mean flows fit in the cache together.
 
 

@@ -10,9 +10,9 @@ from scipy import special
 
 from scvhodge._arrays import safe_divide
 from scvhodge._conditions import welch
-from scvhodge._conditions.permutations import LEVEL, Samples, leave_one_out, normalized
+from scvhodge._conditions.permutations import Samples, leave_one_out, normalized
 from scvhodge._conditions.sample_fields import cross_energy, plain_energy
-from scvhodge._types import SHARES, SUMS, Floats, Ints
+from scvhodge._types import LEVEL, SHARES, SUMS, Floats, Ints
 
 #: The places in `SHARES` of the two sums, each with those of its components.
 _PARTS = {

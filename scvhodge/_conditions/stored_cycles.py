@@ -10,7 +10,7 @@ from scvhodge._arrays import safe_divide
 from scvhodge._conditions import cautions, welch
 from scvhodge._conditions.cautions import Caution
 from scvhodge._conditions.cycle_speed import LEAST_CELLS, Swings, relative_speeds, swings
-from scvhodge._conditions.permutations import LEVEL, Samples
+from scvhodge._conditions.permutations import Samples
 from scvhodge._conditions.stored_comparability import Comparability
 from scvhodge._conditions.stored_design import Design, read_design
 from scvhodge._cycles.stages import STAGES, stage_of
@@ -23,7 +23,7 @@ from scvhodge._matrices.averages import Matrix
 from scvhodge._report import warn
 from scvhodge._results.result import Result
 from scvhodge._results.writing import from_table, to_table
-from scvhodge._types import Floats, Ints
+from scvhodge._types import LEVEL, Floats, Ints
 
 _Notes: TypeAlias = list[Caution | str]
 

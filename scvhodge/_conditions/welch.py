@@ -13,8 +13,8 @@ import numpy as np
 from scipy import special
 
 from scvhodge._arrays import safe_divide
-from scvhodge._conditions.permutations import LEVEL, Samples, pvalue
-from scvhodge._types import Floats, Ints
+from scvhodge._conditions.permutations import Samples, pvalue
+from scvhodge._types import LEVEL, Floats, Ints
 
 #: From the `Samples.weights` of some deals, this gives the estimates by quantity, condition and
 #: deal, and each sample's influence on its condition's estimate, by quantity, deal and sample.

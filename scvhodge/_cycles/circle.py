@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from scvhodge._types import Complexes, Floats
+from scvhodge._types import Complexes, Floats, Ints
 
-#: The phases at which a curve is evaluated: every quarter of an hour, for a cycle of a day.
-CIRCLE = np.linspace(0, 2 * np.pi, 96, endpoint=False)
+#: The sectors of a turn, which divide into halves and thirds: an hour each, for a cycle of a day.
+SECTORS = 24
+#: The phases at which a curve is evaluated: every quarter of such an hour.
+CIRCLE = np.linspace(0, 2 * np.pi, 4 * SECTORS, endpoint=False)
 #: The harmonics of a gene's course round the turn. One cannot show a gene that rises slowly and
 #: falls at once, and a third follows the noise of a few hundred cells.
 HARMONICS = 2
@@ -16,6 +18,11 @@ _CONCENTRATION = 8
 def wrap(angle: Floats) -> Floats:
     """Bring angles into [0, 2π)."""
     return angle % (2 * np.pi) % (2 * np.pi)  # A tiny negative angle rounds to 2π the first time.
+
+
+def sector_of(places: Complexes) -> Ints:
+    """Return the sector of the turn in which each place lies."""
+    return np.asarray(np.floor(np.angle(places) / (2 * np.pi) * SECTORS).astype(int) % SECTORS)
 
 
 def fourier(angle: Floats, harmonics: int = HARMONICS) -> Floats:

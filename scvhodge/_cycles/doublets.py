@@ -6,9 +6,9 @@ sample, where a neighbourhood spans much of a true cycle.
 
 import numpy as np
 
-from scvhodge._cycles.verdicts import AVERAGED
 from scvhodge._matrices import blocks
 from scvhodge._matrices.axes import squared_distances
+from scvhodge._matrices.kinetics import AVERAGED
 from scvhodge._types import Bools, Floats
 
 #: Among as many made-up doublets as cells, this share of a cell's neighbours marks it. The sparse

@@ -6,23 +6,18 @@ import numpy as np
 
 from scvhodge._cycles.doublets import like_doublets, made_up
 from scvhodge._cycles.proposals.groups import MIN_GROUP_CELLS, nested_groups
+from scvhodge._flow.states import STATE_AXES
 from scvhodge._flow.transforms import roots
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.axes import centre, leading_axes
-from scvhodge._matrices.kinetics import Kinetics
+from scvhodge._matrices.kinetics import MIN_GENES, PROBE, Kinetics
 from scvhodge._types import Bools, Floats, Ints
 
-#: With fewer genes than this, their agreement can neither show a cycle nor rule one out.
-MIN_GENES = 30
 #: The most variable genes that are searched, a little more than users commonly select.
 _MAX_GENES = 2500
 #: The most cells that are searched, and the most entries of a layer: 100 MB.
 _MAX_CELLS, _MAX_ENTRIES = 20_000, 25_000_000
-#: The cells on which genes are judged, and from which doublets are made up.
-_PROBE = 1000
-#: The axes in which cells are near or far, as many as scVelo takes for its neighbours.
-_AXES = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,17 +78,17 @@ def read_sample(kinetics: Kinetics, cells: Ints, rng: np.random.Generator) -> Sa
     """Read some cells, given in a random order. Return None if cells or genes are too few."""
     spliced, leader = kinetics.own
     use_roots = kinetics.are_counts
-    genes = _choose_genes(kinetics.spliced, leader, np.sort(cells[:_PROBE]), use_roots)
+    genes = _choose_genes(kinetics.spliced, leader, np.sort(cells[:PROBE]), use_roots)
     if len(genes) < MIN_GENES or len(cells) < MIN_GROUP_CELLS // 2:
         return None
     states = _read(kinetics.spliced, cells, genes)
-    doublets = made_up(states[:_PROBE]) if len(cells) > _PROBE / 2 else None
+    doublets = made_up(states[:PROBE]) if len(cells) > PROBE / 2 else None
     states, scale = _scaled(states, genes, use_roots)
-    axes = leading_axes(states, rng.standard_normal((len(cells), _AXES), np.float32), rounds=3)
+    axes = leading_axes(states, rng.standard_normal((len(cells), STATE_AXES), np.float32), rounds=3)
     positions = states @ axes
     is_like_doublet = np.zeros(len(cells), dtype=bool)
     if doublets is not None:
-        is_like_doublet = like_doublets(positions, positions[:_PROBE], scale.of(doublets) @ axes)
+        is_like_doublet = like_doublets(positions, positions[:PROBE], scale.of(doublets) @ axes)
     order, groups = nested_groups(positions)
     cells = cells[order]
 

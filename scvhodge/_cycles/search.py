@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
+from scipy import special
 
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.evidence import lead
@@ -14,14 +15,14 @@ from scvhodge._cycles.sample import Sample
 from scvhodge._cycles.verdicts import OVERRULED, WITHIN_NOISE
 from scvhodge._matrices import blocks
 from scvhodge._matrices.kinetics import Kinetics
-from scvhodge._types import Bools, Floats
+from scvhodge._types import LEVEL, Bools, Floats
 
 Search: TypeAlias = Literal["auto", "embedding", "genes"]
 SEARCHES: tuple[str, ...] = get_args(Search)
 #: The agreement of one phase with another's reverse, above what crowding in G1 gives by itself.
 _OPPOSED = 0.6
-#: Genes bear out an eddy with this many standard errors on every side, which is p = 0.05.
-_BORNE_OUT = 1.645
+#: Genes bear out an eddy with this many standard errors on every side: a plain one-sided test.
+_BORNE_OUT = -special.ndtri(LEVEL)
 
 
 def in_genes(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scvhodge._cycles.circle import CIRCLE, wrap
+from scvhodge._cycles.circle import CIRCLE, SECTORS, wrap
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.waves import courses, fit_wave
 from scvhodge._matrices.axes import centred
@@ -16,9 +16,9 @@ BORDERS = ("g1_start", "s_start", "g2m_start")
 #: A wave along the phase must explain this share of a score's variance, beyond chance, for the
 #: score to follow the cycle. Below it, a slope of the score across the embedding would do.
 _MIN_EXPLAINED = 0.05
-#: The G2M score must peak at least this part of a turn from the S score's peak and from its
+#: The G2M score must peak at least a sector of the turn from the S score's peak and from its
 #: trough. Scores that merely rise and fall together, as where cells stop dividing, have no order.
-_MIN_LAG = 1 / 24
+_MIN_LAG = 1 / SECTORS
 #: A stage is on while its score is above this share of its range. It is more than half, since RNA
 #: outlasts its stage, and was chosen with the simulated organs in view.
 _HIGH = 0.6

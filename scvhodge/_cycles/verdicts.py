@@ -1,11 +1,11 @@
 """What a cycle needs, and the words for what a candidate can fail on."""
 
+from scvhodge._matrices.kinetics import AVERAGED
+
 #: The p-value that a cycle needs, and so the most data sets without a cycle that may report one.
 MAX_PVALUE = 0.01
-#: The neighbours that scVelo averages each cell with, and that therefore share their noise.
-AVERAGED = 30
-#: Fewer cells than this hardly outnumber those neighbours.
-MIN_CYCLE_CELLS = 40
+#: Fewer cells than this hardly outnumber the neighbours that each is averaged with.
+MIN_CYCLE_CELLS = AVERAGED * 4 // 3
 #: It takes this many genes to carry a cycle, so none counts for more than the gene at this rank.
 FEWEST_GENES = 10
 

@@ -20,7 +20,7 @@ from scvhodge._types import Floats, Ints
 #: The cells from which the axes are found. A cell type of 1% still has 15 among them.
 SAMPLE = 1500
 #: The number of axes, which is scVelo's default for its neighbours.
-_AXES = 30
+STATE_AXES = 30
 #: The spare axes and the rounds of the subspace iteration. Only the last axes, which
 #: hold little but noise, would gain from more.
 _SPARE_AXES, _ROUNDS = 10, 3
@@ -54,8 +54,10 @@ def read_states(layers: Layers, sample: Ints) -> tuple[States, Ints]:
     if layers.use_roots:
         roots(values, out=values)
     middle = centre(values)
-    start = np.random.default_rng(0).normal(size=(len(sample), _AXES + _SPARE_AXES))
-    axes = leading_axes(values, start[np.argsort(sample)].astype(values.dtype), _ROUNDS)[:, :_AXES]
+    start = np.random.default_rng(0).normal(size=(len(sample), STATE_AXES + _SPARE_AXES))
+    axes = leading_axes(values, start[np.argsort(sample)].astype(values.dtype), _ROUNDS)[
+        :, :STATE_AXES
+    ]
     del values
 
     n = layers.velocity.shape[0]

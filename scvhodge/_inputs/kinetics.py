@@ -13,8 +13,6 @@ from scvhodge._matrices.kinetics import Kinetics
 from scvhodge._report import logger, warn
 from scvhodge._types import Floats, Ints
 
-#: The cells on which layers are compared.
-PROBE = 1000
 #: Averages over neighbours, each with that of the RNA which leads it: scVelo's, dynamo's, and
 #: dynamo's for labelled RNA.
 _AVERAGES = {"Ms": "Mu", "M_s": "M_u", "M_t": "M_n"}

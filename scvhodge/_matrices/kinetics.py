@@ -4,6 +4,13 @@ from dataclasses import dataclass, replace
 
 from scvhodge._matrices.averages import Matrix
 
+#: The neighbours that scVelo averages each cell with, and that therefore share their noise.
+AVERAGED = 30
+#: With fewer genes than this, their agreement can neither show motion nor rule it out.
+MIN_GENES = 30
+#: The cells on which the layers and their genes are judged, before more of them are read.
+PROBE = 1000
+
 
 @dataclass(frozen=True, eq=False)
 class Kinetics:

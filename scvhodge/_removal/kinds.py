@@ -8,10 +8,11 @@ from scipy.cluster import vq
 
 from scvhodge._cycles.circle import least_squares, residuals
 from scvhodge._cycles.clock.kinds import AXES
-from scvhodge._cycles.sample import MIN_GENES, Sample
+from scvhodge._cycles.sample import Sample
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.axes import leading_axes, squared_distances
+from scvhodge._matrices.kinetics import MIN_GENES
 from scvhodge._types import Bools, Floats, Ints
 
 #: More clusters than most tissues have types, and enough to follow a lineage with a fork.

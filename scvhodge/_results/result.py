@@ -32,13 +32,13 @@ from scvhodge._inputs.expression import (
 )
 from scvhodge._inputs.fingerprint import Cells, rescaling
 from scvhodge._inputs.genes import GeneSource
-from scvhodge._inputs.kinetics import PROBE, find_kinetics
+from scvhodge._inputs.kinetics import find_kinetics
 from scvhodge._inputs.neighbours import neighbour_graph
 from scvhodge._inputs.usable import in_range
 from scvhodge._inputs.velocity import velocity_layer_name
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.batch_effects import BatchEffects
-from scvhodge._matrices.kinetics import Kinetics
+from scvhodge._matrices.kinetics import PROBE, Kinetics
 from scvhodge._report import warn
 from scvhodge._results.record import stored_flow
 from scvhodge._results.writing import from_table

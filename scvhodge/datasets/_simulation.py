@@ -11,11 +11,11 @@ from scipy.spatial import KDTree
 from scvhodge._arrays import rows_to_sparse
 from scvhodge._checks import check_choice, check_integer, check_positive
 from scvhodge._errors import InputError
+from scvhodge._matrices.kinetics import AVERAGED
 from scvhodge._types import Floats, Seed, Sparse
 from scvhodge.datasets._kinetics import FORK, KINDS, Genes, States
 
 _INNER_RADIUS = {"ring": 0.65, "disc": 0.0}
-_NEIGHBOURS = 30
 _CLUSTERS = ["Cycling", "Progenitor", "Fate A", "Fate B"]
 
 
@@ -71,7 +71,7 @@ def simulate(
     >>> svh.datasets.simulate(500).shape
     (500, 200)
     """
-    check_integer("n_cells", n_cells, 2 * _NEIGHBOURS)
+    check_integer("n_cells", n_cells, 2 * AVERAGED)
     check_choice("pool", pool, _INNER_RADIUS)
     check_positive("cycle_speed", cycle_speed)
     check_positive("depth", depth)
@@ -103,8 +103,8 @@ def simulate(
 def _neighbour_average(expression: Floats) -> Sparse:
     centred = expression - expression.mean(axis=0)
     scores = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -10:]
-    index = KDTree(scores).query(scores, k=_NEIGHBOURS)[1]
-    return rows_to_sparse(index, np.full(index.shape, 1 / _NEIGHBOURS), len(index))
+    index = KDTree(scores).query(scores, k=AVERAGED)[1]
+    return rows_to_sparse(index, np.full(index.shape, 1 / AVERAGED), len(index))
 
 
 @lru_cache(maxsize=8)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from scvhodge._cycles.circle import least_squares, residuals
-from scvhodge._cycles.sample import MIN_GENES
 from scvhodge._matrices.axes import leading_axes, whitening
+from scvhodge._matrices.kinetics import MIN_GENES
 from scvhodge._types import Floats, Ints
 
 #: The axes in which kinds differ. With more, the pancreas's cycling cells depend on the seed.

@@ -22,8 +22,8 @@ WAVES = fourier(STEPS).astype(np.float32)
 #: Marks the waves that make an ellipse: the constant, and the first cosine and sine.
 IS_ELLIPSE = np.isin(np.arange(WAVES.shape[1]), [0, 1, 1 + HARMONICS])
 _BLUR = blurred(STEPS, STEPS)
-#: What steadies the covariance, as a share of each variance. Few cells need more, and get it.
-_RIDGE = 0.1
+#: What steadies the genes' covariance, as a share of each variance. Few cells need more.
+RIDGE = 0.1
 #: A fit has settled once this share of the cycling cells, or less, moves in or out in a round.
 #: Where G1 resembles rest, that would take many more rounds than are worth their time.
 _SETTLED, MOST_ROUNDS = 1e-3, 15
@@ -66,7 +66,7 @@ class Curve:
 
         total = values.T * weights @ values / weights.sum()
         covariance = total - sums.T @ solution / weights.sum()
-        ridge = _RIDGE + len(covariance) / n_cycling
+        ridge = RIDGE + len(covariance) / n_cycling
         kept = 0 if rough else 1 / (1 + ridge)
         # A trace of all the variance keeps values without noise from dividing by zero.
         floor = 1e-3 * np.diag(total) + np.finfo(np.float32).tiny

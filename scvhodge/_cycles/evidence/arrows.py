@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import special
 
 from scvhodge._arrays import safe_divide, unit_vectors
+from scvhodge._cycles.circle import SECTORS, sector_of
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.evidence.arrow_noise import Noise
 from scvhodge._cycles.proposals.eddies import Eddy
@@ -20,8 +21,6 @@ from scvhodge._flow.flow import Flow
 from scvhodge._flow.raster import Raster
 from scvhodge._types import Complexes, Floats, Ints, Sparse
 
-#: A turn is cut into this many sectors, which divide into halves and thirds.
-_SECTORS = 24
 #: The mean directions round an eddy must spread over this part of a turn. Without noise a cycle's
 #: exceed a half. Bends in lineages reach 0.23, and the pancreas's faint cycle, under its drift, as
 #: little as 0.37. `test_only_the_bend_in_the_pancreas_passes_through` holds both sides.
@@ -107,13 +106,9 @@ def _in_frames(frames: Floats, vectors: Floats) -> Floats:
     return np.asarray(np.einsum("nab,nb->na", frames, vectors))
 
 
-def _sectors(psi: Complexes) -> Ints:
-    return np.asarray(np.floor(np.angle(psi) / (2 * np.pi) * _SECTORS).astype(int) % _SECTORS)
-
-
 def _windows(width: int) -> Ints:
     """List each run of this many neighbouring sectors."""
-    return (np.arange(_SECTORS)[:, None] + np.arange(width)) % _SECTORS
+    return (np.arange(SECTORS)[:, None] + np.arange(width)) % SECTORS
 
 
 def _even_by_length(psi: Complexes, radius: Floats) -> Complexes:
@@ -124,11 +119,11 @@ def _even_by_length(psi: Complexes, radius: Floats) -> Complexes:
     """
     innermost, typical = np.quantile(np.abs(psi), [0.05, 0.5])
     hollow = np.interp(safe_divide(innermost, typical), _DISC_TO_RING, [0, 1])
-    by_sector = pd.Series(radius).groupby(_sectors(psi)).median()
-    lengths = np.interp(np.arange(_SECTORS), by_sector.index, by_sector, period=_SECTORS)
+    by_sector = pd.Series(radius).groupby(sector_of(psi)).median()
+    lengths = np.interp(np.arange(SECTORS), by_sector.index, by_sector, period=SECTORS)
     travelled = 2 * np.pi * safe_divide(np.append(0, lengths.cumsum()), lengths.sum())
     angle = np.angle(psi) % (2 * np.pi)
-    even = np.interp(angle, np.linspace(0, 2 * np.pi, _SECTORS + 1), travelled)
+    even = np.interp(angle, np.linspace(0, 2 * np.pi, SECTORS + 1), travelled)
     return np.asarray(psi * np.exp(1j * hollow * (even - angle)))
 
 
@@ -138,16 +133,16 @@ def _weakest_advance(psi: Complexes, cosines: Floats) -> float:
     A bend in a lineage can pass for half a turn, so the weakest third of a turn must reach half
     the figure. Cells count by their radius, since direction means little at the centre.
     """
-    sectors = _sectors(psi)
-    sums = np.bincount(sectors, np.abs(psi) * cosines, _SECTORS)
-    squares = np.bincount(sectors, np.abs(psi) ** 2, _SECTORS)
+    sectors = sector_of(psi)
+    sums = np.bincount(sectors, np.abs(psi) * cosines, SECTORS)
+    squares = np.bincount(sectors, np.abs(psi) ** 2, SECTORS)
 
     def weakest(width: int) -> float:
         windows = _windows(width)
         errors = np.sqrt(squares[windows].sum(axis=1))
         return float(safe_divide(sums[windows].sum(axis=1), errors).min())
 
-    return min(weakest(_SECTORS // 2), 2 * weakest(_SECTORS // 3))
+    return min(weakest(SECTORS // 2), 2 * weakest(SECTORS // 3))
 
 
 def _never_returns(psi: Complexes, heading: Floats, directions: Floats) -> bool:
@@ -156,10 +151,10 @@ def _never_returns(psi: Complexes, heading: Floats, directions: Floats) -> bool:
     Such a flow cannot come back to where it was, even if the angle of ψ rises along it. In 3D,
     motion along the eddy's axis is left out, since cells on a helix do cycle.
     """
-    weights, sectors = np.abs(psi), _sectors(psi)
+    weights, sectors = np.abs(psi), sector_of(psi)
     plane = np.linalg.eigh((weights[:, None] * heading).T @ heading)[1][:, -2:]
-    x, y = (np.bincount(sectors, weights * along, _SECTORS) for along in (directions @ plane).T)
-    sums = (x + 1j * y)[_windows(_SECTORS // 8)].sum(axis=1)
+    x, y = (np.bincount(sectors, weights * along, SECTORS) for along in (directions @ plane).T)
+    sums = (x + 1j * y)[_windows(SECTORS // 8)].sum(axis=1)
     return 1 - _widest_gap(np.angle(sums[sums != 0])) < _MIN_SPREAD
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import linalg, sparse, special
 
 from scvhodge._arrays import safe_divide
+from scvhodge._cycles.circle import SECTORS, sector_of
 from scvhodge._cycles.evidence.portraits import Plane
 from scvhodge._cycles.sample import Sample
 from scvhodge._cycles.verdicts import (
-    AVERAGED,
     FEWEST_GENES,
     MAX_PVALUE,
     NOT_CLOSED,
@@ -21,10 +21,9 @@ from scvhodge._cycles.verdicts import (
     WITHIN_NOISE,
 )
 from scvhodge._matrices.axes import squared_distances
+from scvhodge._matrices.kinetics import AVERAGED
 from scvhodge._types import Complexes, Floats, Ints, Sparse
 
-#: The directions that are tried in half a turn, and the sectors of a whole one.
-_DIRECTIONS = 12
 #: The cells of the graph on which a path must close, and the neighbours of each. The solve is
 #: dense, and ten neighbours connect a population without reaching across a ring.
 _GRAPH_CELLS, _NEIGHBOURS = 500, 10
@@ -114,7 +113,7 @@ def weakest_direction(waves: Complexes, areas: Floats) -> float:
 
     Shear gives area only to genes that vary along it. A cycle gives it to all.
     """
-    directions = np.pi * np.arange(_DIRECTIONS)[:, None] / _DIRECTIONS
+    directions = np.pi * np.arange(0, SECTORS, 2)[:, None] / SECTORS
     # The fourth power keeps a sixteenth of a gene that lies 60° away.
     return float(agreement(np.cos(np.angle(waves) - directions) ** 4 * _capped(areas)).min())
 
@@ -125,8 +124,7 @@ def weakest_half(plane: Plane, *, capped: bool = True) -> float:
     Where two branches meet again, the cells of one move backward.
     """
     psi = plane.psi
-    sector = np.floor(np.angle(psi) / (2 * np.pi) * _DIRECTIONS).astype(int) % _DIRECTIONS
-    in_half = (sector[:, None] - np.arange(_DIRECTIONS)) % _DIRECTIONS < _DIRECTIONS // 2
+    in_half = (sector_of(psi)[:, None] - np.arange(0, SECTORS, 2)) % SECTORS < SECTORS // 2
     weights = np.hstack([psi.real[:, None] * in_half, psi.imag[:, None] * in_half])
     real, imaginary = np.split(plane.portraits.leads_against(slice(None), weights).T, 2)
     areas = (plane.waves * (real - 1j * imaginary)).imag

@@ -20,8 +20,8 @@ from scvhodge._types import Complexes, Floats, Ints
 #: A group's axes: room for a cycle beside a lineage, a fork and a few other programmes. Each
 #: further axis gives noise more planes to choose from.
 AXES = 8
-#: The planes that are tried. The strongest two may both be bends of a lineage.
-_PLANES = 3
+#: The planes that are tried: all but the weakest, since the strongest two may be a lineage's bends.
+_PLANES = AXES // 2 - 1
 #: A variance below this share of the mean square is rounding, in float32.
 _ROUNDING = 1e-4
 #: A gene is taken to keep at least this share of its variance once the cells' own share of

@@ -20,7 +20,7 @@ _DIRECTIONS = 8
 #: This and the next are held by `test_a_margin_is_shorter_downstream`.
 _MAX_DEPTH = 1.6
 #: The same where the flow runs out into the margin, which is then likely the start of a lineage.
-_MAX_DEPTH_DOWNSTREAM = 0.8
+_MAX_DEPTH_DOWNSTREAM = _MAX_DEPTH / 2
 #: The flow runs out if its mean cosine with the way out is above this, or within 70 degrees.
 _OUTWARD_COSINE = 0.35
 #: A margin borders the eddy along at least this share of the side of a square or cube of its size,

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.cluster import hierarchy
 
-from scvhodge._cycles.verdicts import AVERAGED
 from scvhodge._matrices.axes import squared_distances
+from scvhodge._matrices.kinetics import AVERAGED
 from scvhodge._types import Floats, Ints
 
 #: The cells of the smallest group, which must hold a few neighbourhoods to go round.

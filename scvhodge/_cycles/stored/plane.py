@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scvhodge._cycles.circle import as_columns, least_squares
+from scvhodge._cycles.clock.mixture import RIDGE
 from scvhodge._cycles.clock.setting import MOST_GENES
 from scvhodge._cycles.stored.reading import cycle_genes, cycle_places
 from scvhodge._cycles.waves import SAMPLE, gene_motion
@@ -20,8 +21,6 @@ from scvhodge._types import Floats, Ints
 
 #: The smoothing, where a typical cell lies at radius 1. A phase is rarely known better than that.
 _BANDWIDTH = 0.25
-#: What steadies the map from the genes to the plane, as a share of their variance.
-_RIDGE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ def cycle_plane(result: Result, number: int) -> CyclePlane:
         spliced = leader = np.zeros((len(few), 0))
         states, rates = centred(result.points[cells[few]]), result.vectors[cells[few]]
     normal = states.T @ states
-    normal += _RIDGE * np.diag(normal).mean() * np.eye(len(normal))
+    normal += RIDGE * np.diag(normal).mean() * np.eye(len(normal))
     arrows = rates @ least_squares(normal, states.T @ points[few])
 
     view = copy.copy(result)

@@ -13,14 +13,14 @@ from scvhodge._cycles.clock.setting import MOST_GENES, sharpened
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.proposals.embedding import find_candidates
 from scvhodge._cycles.proposals.groups import MIN_GROUP_CELLS
-from scvhodge._cycles.sample import MIN_GENES, Sample, read_sample, sample_shape
+from scvhodge._cycles.sample import Sample, read_sample, sample_shape
 from scvhodge._cycles.waves import Waves
 from scvhodge._errors import InputError
 from scvhodge._inputs.annotations.markers import Markers, marker_scores
 from scvhodge._inputs.fingerprint import sample_cells
 from scvhodge._matrices import blocks
 from scvhodge._matrices.axes import standardized
-from scvhodge._matrices.kinetics import Kinetics
+from scvhodge._matrices.kinetics import MIN_GENES, Kinetics
 from scvhodge._report import logger
 from scvhodge._results.budget import with_reserves
 from scvhodge._results.result import Result
