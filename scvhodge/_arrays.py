@@ -21,6 +21,12 @@ def safe_divide(numerator: Any, denominator: Any) -> Floats:
     return np.asarray(numerator / np.where(denominator == 0, np.inf, denominator))
 
 
+def zero_if_unknown(values: Floats) -> Floats:
+    """Put zero in place of what is not finite. Values that are all finite are not copied."""
+    known = np.isfinite(values)
+    return values if known.all() else np.where(known, values, 0)
+
+
 def unit_vectors(vectors: Floats) -> Floats:
     """Scale the vectors on the last axis to length 1. A zero vector stays zero."""
     return safe_divide(vectors, np.linalg.norm(vectors, axis=-1, keepdims=True))

@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import distance
 
+from scvhodge._arrays import zero_if_unknown
 from scvhodge._conditions import cautions
 from scvhodge._conditions.cautions import Caution
 from scvhodge._conditions.stored_design import Design
 from scvhodge._flow.batches import BATCH_SAMPLE, Overlay
 from scvhodge._flow.fit import fit_states
 from scvhodge._flow.flow import Flow
-from scvhodge._inputs.fingerprint import sample_cells
 from scvhodge._inputs.scvelo import finished_embeddings, has_graph, scvelo_params
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
@@ -38,12 +38,11 @@ class Comparability:
     """How alike a design's samples were measured, judged on some of its cells."""
 
     def __init__(self, result: Result, design: Design) -> None:
-        self._result, self._design = result, design
-        self._group = design.group
-        everyone = np.ones(len(design.cells), dtype=bool)
-        self._drawn: Ints = np.sort(
-            sample_cells(result.points[design.cells], everyone, BATCH_SAMPLE)
-        )
+        self._result, self._design, self._kinetics = result, design, result.kinetics
+        drawn = result.few_of(design.cells, BATCH_SAMPLE)
+        #: The drawn cells, with the sample or else the condition of each, and its condition.
+        self._cells, self._group = design.cells[drawn], design.group[drawn]
+        self._condition = design.condition[drawn]
 
     @cached_property
     def motion(self) -> tuple[Flow, Floats]:
@@ -61,7 +60,7 @@ class Comparability:
             return result.flow, result.vectors
         logger.info("The samples' scales span a factor of %.2f, and are made equal.", _span(scales))
         sizes = np.ones(len(result.inside))
-        sizes[self._design.cells] = scales[self._group]
+        sizes[self._design.cells] = scales[self._design.group]
         was_used = result.obs("status").isin(["inside", "outside"]).to_numpy()
         points = np.where(was_used[:, None], result.points, np.nan)
         fit, surface, _ = fit_states(points, result.states(sizes), result.settings)
@@ -70,7 +69,7 @@ class Comparability:
     @cached_property
     def speed_cautions(self) -> list[Caution]:
         """List the reasons why the speeds of `motion` may not be in one unit."""
-        result, kinetics = self._result, self._result.kinetics
+        result, kinetics = self._result, self._kinetics
         if _is_projected(result):
             return [cautions.PROJECTED]
         if kinetics is None:
@@ -87,10 +86,9 @@ class Comparability:
     @cached_property
     def cycle_cautions(self) -> list[Caution]:
         """A caution if the search for cycles saw the conditions on different scales."""
-        result, kinetics = self._result, self._result.kinetics
-        if kinetics is None:
+        if self._kinetics is None:
             return []
-        scales = self._scales(result.without_batches(kinetics.spliced))
+        scales = self._scales(self._result.without_batches(self._kinetics.spliced))
         return [cautions.CYCLES_ON_SCALES] if self._differ(scales, _OTHER_SCALE) else []
 
     @cached_property
@@ -100,11 +98,10 @@ class Comparability:
         Mixing draws the genes' ratios of the two together, which no scaling of either undoes.
         Random halves of 1,200 pancreas cells differ by 5% in their spread, or less.
         """
-        kinetics = self._result.kinetics
-        if kinetics is None or not (kinetics := kinetics.pair()).has_unspliced:
+        if self._kinetics is None or not (kinetics := self._kinetics.pair()).has_unspliced:
             return []
         genes = self._highest(kinetics.spliced)
-        of_condition = np.eye(len(self._design.names))[self._design.condition[self._drawn]].T
+        of_condition = np.eye(len(self._design.names))[self._condition].T
         spliced, unspliced = (of_condition @ self._read(m, genes) for m in kinetics.own)
         counted = (np.minimum(spliced, unspliced) > 0).all(axis=0)
         if np.count_nonzero(counted) < _GENES / 10:
@@ -123,12 +120,11 @@ class Comparability:
     @cached_property
     def depth_cautions(self) -> list[Caution]:
         """A caution if the conditions differ in depth. Normalizing keeps a count's zeros."""
-        kinetics = self._result.kinetics
-        if kinetics is None:
+        if self._kinetics is None:
             return []
-        rows = blocks.in_memory(kinetics.own[0], self._design.cells[self._drawn])
-        detected, group = np.ravel((rows != 0).sum(axis=1)), self._group[self._drawn]
-        n_groups = self._group.max() + 1
+        rows = blocks.in_memory(self._kinetics.own[0], self._cells)
+        detected, group = np.ravel((rows != 0).sum(axis=1)), self._group
+        n_groups = self._design.group.max() + 1
         totals = np.bincount(group, detected, n_groups) + detected.mean()  # None is left at 0 / 0.
         means = totals / (np.bincount(group, minlength=n_groups) + 1)
         return [cautions.UNEQUAL_DEPTH] if self._differ(means, _OTHER_DEPTH) else []
@@ -136,11 +132,12 @@ class Comparability:
     @cached_property
     def size_cautions(self) -> list[Caution]:
         """A caution if samples of very different sizes were each smoothed within themselves."""
-        kinetics = self._result.kinetics
-        if kinetics is None or not self._differ(np.bincount(self._group) * 1.0, _OTHER_SIZE):
+        if self._kinetics is None or not self._differ(
+            np.bincount(self._design.group) * 1.0, _OTHER_SIZE
+        ):
             return []
         # Averages that share most of their neighbours are the most alike of all.
-        states, group = self._read(kinetics.spliced), self._group[self._drawn]
+        states, group = self._read(self._kinetics.spliced), self._group
         probes = np.arange(0, len(states), len(states) // _FEW_CELLS + 1)
         distances = distance.cdist(states[probes], states)
         distances[np.arange(len(probes)), probes] = np.inf
@@ -150,15 +147,13 @@ class Comparability:
 
     def _highest(self, matrix: Matrix) -> Ints:
         """Return the drawn cells' most expressed genes."""
-        cells = self._design.cells[self._drawn]
-        levels = blocks.read_cells(matrix, cells[:: len(cells) // _FEW_CELLS + 1]).mean(axis=0)
-        return np.sort(np.argsort(-levels)[:_GENES])
+        few = self._cells[:: len(self._cells) // _FEW_CELLS + 1]
+        return np.sort(np.argsort(-blocks.read_cells(matrix, few).mean(axis=0))[:_GENES])
 
     def _read(self, matrix: Matrix, genes: Ints | None = None) -> Floats:
         """Read some genes of the drawn cells, by default the most expressed."""
         genes = self._highest(matrix) if genes is None else genes
-        values = blocks.read_cells(matrix, self._design.cells[self._drawn], genes)
-        return np.where(np.isfinite(values), values, 0)
+        return zero_if_unknown(blocks.read_cells(matrix, self._cells, genes))
 
     def _scales(self, matrix: Matrix) -> Floats:
         """Return the factor by which each sample's genes exceed those of cells at the same place.
@@ -166,9 +161,8 @@ class Comparability:
         The median over genes ignores those that a treatment changes. Centred or logarithmic
         values differ by no factors, and give 1.
         """
-        cells, scales = self._design.cells[self._drawn], np.ones(self._group.max() + 1)
-        points, group = self._result.points[cells], self._group[self._drawn]
-        effects = Overlay(points, group, np.arange(len(cells))).effects(self._read(matrix))
+        points, scales = self._result.points[self._cells], np.ones(self._design.group.max() + 1)
+        effects = Overlay(points, self._group, np.arange(len(points))).effects(self._read(matrix))
         if effects is not None and effects.are_factors:
             scales[: len(effects.values)] = np.median(effects.values, axis=1)
         return scales

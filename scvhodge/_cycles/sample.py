@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scvhodge._arrays import zero_if_unknown
 from scvhodge._cycles.doublets import like_doublets, made_up
 from scvhodge._cycles.proposals.groups import MIN_GROUP_CELLS, nested_groups
 from scvhodge._flow.states import STATE_AXES
@@ -34,7 +35,7 @@ class Scale:
 
     def of(self, values: Floats) -> Floats:
         """Scale the genes' values, and take their middle off. What is unknown lies there."""
-        return _known((roots(values) if self.use_roots else values) - self.middle)
+        return zero_if_unknown((roots(values) if self.use_roots else values) - self.middle)
 
     def only(self, chosen: Ints) -> "Scale":
         """Return the scale of some of the genes."""
@@ -152,9 +153,3 @@ def _scaled(values: Floats, genes: Ints, use_roots: bool) -> tuple[Floats, Scale
     if use_roots:
         roots(values, out=values)
     return values, Scale(genes, use_roots, centre(values))
-
-
-def _known(values: Floats) -> Floats:
-    """Put zero in place of what is not finite."""
-    known = np.isfinite(values)
-    return values if known.all() else np.where(known, values, 0)

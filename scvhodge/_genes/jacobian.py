@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from scvhodge._arrays import zero_if_unknown
 from scvhodge._flow import surface
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.lattice import Lattice
@@ -46,8 +47,7 @@ def gene_layers(
 
 def _in_counts(rates: Floats, expression: Matrix) -> Floats:
     """Undo the roots by the chain rule. Where expression is unknown, the rate is zero."""
-    factors = 2 * roots(blocks.real_block(expression))
-    factors[~np.isfinite(factors)] = 0
+    factors = zero_if_unknown(2 * roots(blocks.real_block(expression)))
     return np.asarray(rates * factors, dtype=np.float32)
 
 

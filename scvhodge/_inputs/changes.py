@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from scvhodge._arrays import safe_divide
+from scvhodge._arrays import safe_divide, zero_if_unknown
 from scvhodge._flow.states import Layers
 from scvhodge._inputs.embedded.graph import Graph
 from scvhodge._inputs.expression import matrix_named
@@ -66,7 +66,7 @@ def summary(matrix: Matrix, cells: Cells, kind: str, genes: Ints | None = None) 
     Each cell is reduced to two sums over its genes, which the genes' order does not change.
     """
     sample = cells.whole_places(_N_CELLS[kind])
-    rows = _finite_rows(matrix, sample, genes)
+    rows = zero_if_unknown(blocks.read_cells(matrix, sample, genes))
     totals = np.column_stack([part.sum(axis=1, dtype=float) for part in (rows, np.abs(rows))])
     return cells.of(sample).fingerprint(totals)
 
@@ -98,7 +98,8 @@ def _as_in_format_2(layers: Layers, cells: Cells, kind: str) -> Floats:
     sample = cells.whole_places(_N_CELLS[kind])
     places, place = np.unique(cells.hashes[sample], return_inverse=True)
     weights = np.random.default_rng(0).normal(size=(N_SUMS, len(places)))[:, place]
-    sums = [weights @ _finite_rows(m, sample, layers.genes) for m in layers.corrected()]
+    rows = (blocks.read_cells(matrix, sample, layers.genes) for matrix in layers.corrected())
+    sums = [weights @ zero_if_unknown(values) for values in rows]
     units = np.vstack([safe_divide(part, np.linalg.norm(part)) for part in sums])
     return np.append(units @ units.T, np.linalg.norm(sums[0]))
 
@@ -107,9 +108,3 @@ def describe_batches(batches: Ints, cells: Cells) -> Floats:
     """Summarize which cells share a batch, whatever it is called, by a sum over its cells."""
     sums = np.bincount(batches, cells.inside * (cells.hashes / 2**64 - 0.5))
     return cells.fingerprint(sums[batches, None].astype(float))
-
-
-def _finite_rows(matrix: Matrix, cells: Ints, genes: Ints | None) -> Floats:
-    values = blocks.read_cells(matrix, cells, genes)
-    values[~np.isfinite(values)] = 0
-    return values

@@ -80,11 +80,6 @@ def rescaling(then: ArrayLike, now: Floats) -> float | None:
     return 1.0 if abs(now[-1] - then[-1]) <= TOLERANCE * then[-1] else float(now[-1] / then[-1])
 
 
-def sample_cells(points: Floats, among: Bools, size: int) -> Ints:
-    """Draw up to `size` of the marked cells, in an order that their own does not change."""
-    return Cells(points, among).sample(size)
-
-
 def checksum(inside: Bools, *arrays: Floats) -> str:
     """Hash the marked rows of float64 arrays, whatever the order of the rows."""
     return _total(_row_hashes(*arrays), inside)

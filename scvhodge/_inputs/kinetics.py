@@ -3,7 +3,7 @@
 import numpy as np
 from anndata import AnnData
 
-from scvhodge._arrays import safe_divide
+from scvhodge._arrays import safe_divide, zero_if_unknown
 from scvhodge._flow.transforms import are_counts
 from scvhodge._inputs.expression import matrix_named
 from scvhodge._inputs.velocity import velocity_layer_name
@@ -11,7 +11,7 @@ from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.kinetics import Kinetics
 from scvhodge._report import logger, warn
-from scvhodge._types import Floats, Ints
+from scvhodge._types import Ints
 
 #: Averages over neighbours, each with that of the RNA which leads it: scVelo's, dynamo's, and
 #: dynamo's for labelled RNA.
@@ -81,18 +81,15 @@ def _counts_behind(adata: AnnData, averages: list[Matrix], probe: Ints) -> tuple
     """Name the counts that some averages were made from, which keep each cell's own phase."""
     for names in _present(adata, _COUNTS):
         if all(
-            _is_average_of(_known(average, probe), _known(matrix_named(adata, name), probe))
+            _is_average_of(average, matrix_named(adata, name), probe)
             for average, name in zip(averages, names, strict=False)
         ):
             return names
     return None
 
 
-def _known(matrix: Matrix, cells: Ints) -> Floats:
-    return np.nan_to_num(blocks.read_cells(matrix, cells), copy=False, posinf=0, neginf=0)
-
-
-def _is_average_of(average: Floats, own: Floats) -> bool:
+def _is_average_of(averages: Matrix, counts: Matrix, probe: Ints) -> bool:
+    average, own = (zero_if_unknown(blocks.read_cells(m, probe)) for m in (averages, counts))
     unit = safe_divide(np.abs(own).mean(axis=0), np.abs(average).mean(axis=0))
     average -= average.mean(axis=0)
     spread = np.einsum("ng,ng->g", average, average)

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scvhodge._arrays import safe_divide
+from scvhodge._arrays import safe_divide, zero_if_unknown
 from scvhodge._cycles.circle import fourier
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
@@ -92,7 +92,7 @@ class OwnPart:
         levels = self.cycle.levels(cells)
         wave = (self.cycle.waves(cells) - self._mean_waves) @ self._waves
         left = blocks.real_block(block, self.genes) - levels @ self._levels - wave
-        along = np.where(np.isfinite(left), left, 0) @ self._into @ self._back
+        along = zero_if_unknown(left) @ self._into @ self._back
         return np.asarray(wave + along + self.cycle.has_rest(cells) * (levels @ self._excess))
 
 

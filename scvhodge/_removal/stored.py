@@ -11,7 +11,7 @@ from scvhodge._cycles.stored.search import CycleGenes
 from scvhodge._cycles.waves import SAMPLE
 from scvhodge._errors import InputError, MissingKeyError
 from scvhodge._inputs.expression import matrix_names
-from scvhodge._inputs.fingerprint import sample_cells
+from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.velocity import velocity_layer_name
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.lazy import is_lazy
@@ -69,7 +69,7 @@ def cycle_parts(result: Result, layer: Matrix, *, to_rest: bool) -> list[Part]:
             warn(f"No gene follows cycle {number}, so it was not removed.")
             continue
         cycling, at_rest = (
-            np.sort(sample_cells(result.points, among, SAMPLE))
+            np.sort(Cells(result.points, among).sample(SAMPLE))
             for among in (np.isfinite(phase), np.isnan(phase) & result.inside & to_rest)
         )
         cycle = CycleCells(kinds, phase, cycling, at_rest)

@@ -86,8 +86,9 @@ class Result:
         self.inside: Bools = inside
         self.points = self._columns(str(self.record["source"]["points_key"]))
         stored = self.record["source"]["points_checksum"]
-        self._cells = Cells(self.points, self.inside)
-        self.is_subset = self._cells.checksum() != stored
+        #: The cells inside the domain, each known by its coordinates.
+        self.cells = Cells(self.points, self.inside)
+        self.is_subset = self.cells.checksum() != stored
         if self.is_subset and not (subset_ok and self._lies_on_the_field()):
             raise self._stale("Cells were added or removed, or the embedding has changed")
         # The summaries of the velocity are of all the cells, and say nothing of a subset.
@@ -123,7 +124,7 @@ class Result:
                 layers = self._present_layers
             except StaleResultError:
                 return None
-            if changes.layers_are_same(source, layers, self._cells, load=load):
+            if changes.layers_are_same(source, layers, self.cells, load=load):
                 return None
             names = [str(source[f"{kind}_layer"]) for kind in ("expression", "velocity")]
             return f"The layer {names[0]!r} or {names[1]!r} has changed"
@@ -133,7 +134,7 @@ class Result:
         graph = find_graph(self.adata, vkey, load=load) if "graph" in source else None
         if changes.graph_has_changed(source, graph):
             return "The velocity graph has changed"
-        if changes.layer_has_changed(self.adata, source, vkey, self._cells):
+        if changes.layer_has_changed(self.adata, source, vkey, self.cells):
             return f"The velocity in `layers[{vkey!r}]`, which needs a new graph, has changed"
         return None
 
@@ -192,7 +193,7 @@ class Result:
             vectors = self._columns(str(source.get("vectors_key")))
         except StaleResultError:
             return None
-        scale = changes.arrows_scale(source, self._cells, vectors)
+        scale = changes.arrows_scale(source, self.cells, vectors)
         if scale is None:
             return None
         return vectors if scale == 1 else vectors / scale
@@ -232,6 +233,10 @@ class Result:
             )
         layers = replace(layers, effects=self.batch_effects(layers.expression))
         return read_states(layers, self._placed.sample(SAMPLE))[0]
+
+    def few_of(self, cells: Ints, size: int) -> Ints:
+        """Return up to `size` positions in `cells`, ascending. The cells' order plays no part."""
+        return np.sort(Cells(self.points[cells], np.ones(len(cells), dtype=bool)).sample(size))
 
     @cached_property
     def _placed(self) -> Cells:
@@ -276,11 +281,11 @@ class Result:
         source, matrix = self.record["source"], require_expression(self.adata, self.xkey)
         was_seen = self.xkey == source.get("expression_layer")
         if "scale_probe" in source:
-            now = changes.summary(matrix, self._cells, "probe")
+            now = changes.summary(matrix, self.cells, "probe")
             was_seen = rescaling(source["scale_probe"], now) is not None
         if was_seen:
             return bool(self.params["transform"] == "sqrt")
-        return are_counts(matrix, self._cells.sample(SCALE_SAMPLE))
+        return are_counts(matrix, self.cells.sample(SCALE_SAMPLE))
 
     def _optional(self, name: str) -> str | None:
         return str(self.params[name]) if name in self.params else None
@@ -317,7 +322,7 @@ class Result:
         """The best spliced RNA with its unspliced RNA, or else with the velocity, as stored."""
         if (name := expression_name(self.adata, self.xkey)) is None:
             return None
-        vkey, probe = str(self.params["vkey"]), self._cells.sample(PROBE)
+        vkey, probe = str(self.params["vkey"]), self.cells.sample(PROBE)
         return find_kinetics(self.adata, vkey, name, self.are_counts, probe)
 
     @cached_property
@@ -329,7 +334,7 @@ class Result:
         batches, then = batch_codes(self.adata, column), self.record["source"].get("batches_sketch")
         if batches is None or then is None or self.is_subset:
             return batches
-        if rescaling(then, changes.describe_batches(batches, self._cells)) != 1:
+        if rescaling(then, changes.describe_batches(batches, self.cells)) != 1:
             raise self._stale(f"The batches in `obs[{column!r}]` have changed")
         return batches
 

@@ -17,7 +17,6 @@ from scvhodge._cycles.sample import Sample, read_sample, sample_shape
 from scvhodge._cycles.waves import Waves
 from scvhodge._errors import InputError
 from scvhodge._inputs.annotations.markers import Markers, marker_scores
-from scvhodge._inputs.fingerprint import sample_cells
 from scvhodge._matrices import blocks
 from scvhodge._matrices.axes import standardized
 from scvhodge._matrices.kinetics import MIN_GENES, Kinetics
@@ -43,12 +42,6 @@ class CycleGenes:
         self.were_searched = False
 
     @cached_property
-    def _drawn(self) -> Ints:
-        """The cells to search, in a random order that their own order does not change."""
-        result = self._result
-        return sample_cells(result.points, result.inside, sample_shape(result.adata.n_vars)[0])
-
-    @cached_property
     def kinetics(self) -> Kinetics | None:
         """Spliced RNA and its leader, without batch effects."""
         result = self._result
@@ -67,13 +60,13 @@ class CycleGenes:
         return np.where(known, standardized(np.where(known, scores, np.nan)), np.nan).astype("f4")
 
     def sample(self, rng: np.random.Generator) -> Sample | None:
-        """Read the cells to search, unless there are too few genes."""
-        return None if self.kinetics is None else read_sample(self.kinetics, self._drawn, rng)
+        """Read the cells to search, whatever their order, unless there are too few genes."""
+        drawn = self._result.cells.sample(sample_shape(self._result.adata.n_vars)[0])
+        return None if self.kinetics is None else read_sample(self.kinetics, drawn, rng)
 
     def waves(self, cells: Ints, phase: Floats) -> Waves:
         """Fit every gene's wave on some of a cycle's cells."""
-        kinetics, every = self.kinetics, np.ones(len(cells), dtype=bool)
-        few = np.sort(sample_cells(self._result.points[cells], every, waves.SAMPLE))
+        kinetics, few = self.kinetics, self._result.few_of(cells, waves.SAMPLE)
         if kinetics is None:
             spliced, leader = blocks.read_cells(self._result.require_expression(), cells[few]), None
         else:

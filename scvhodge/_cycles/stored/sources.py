@@ -5,7 +5,6 @@ import numpy as np
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.waves import SAMPLE, Waves, gene_motion
 from scvhodge._inputs.expression import matrix_named
-from scvhodge._inputs.fingerprint import sample_cells
 from scvhodge._inputs.velocity import velocity_layer_name
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
@@ -35,7 +34,7 @@ def warn_of_sources(result: Result, cycles: list[Cycle], waves: list[Waves | Non
         return
     layers = *pair.own, matrix_named(result.adata, name)
     for number, own in in_genes.items():
-        if not _goes_round(layers, result.points, cycles[number], own):
+        if not _goes_round(result, layers, cycles[number], own):
             warn(
                 f"`layers[{name!r}]` does not go round cycle {number}, which was found in "
                 "unspliced RNA (`Mu` or the counts) instead of that velocity. "
@@ -43,9 +42,8 @@ def warn_of_sources(result: Result, cycles: list[Cycle], waves: list[Waves | Non
             )
 
 
-def _goes_round(layers: tuple[Matrix, ...], points: Floats, cycle: Cycle, waves: Waves) -> bool:
-    every, genes = np.ones(len(cycle.cells), dtype=bool), np.flatnonzero(waves.is_periodic)
-    few = np.sort(sample_cells(points[cycle.cells], every, SAMPLE))
+def _goes_round(result: Result, layers: tuple[Matrix, ...], cycle: Cycle, waves: Waves) -> bool:
+    few, genes = result.few_of(cycle.cells, SAMPLE), np.flatnonzero(waves.is_periodic)
     values = [standardized(blocks.read_cells(layer, cycle.cells[few], genes)) for layer in layers]
     is_fitted = values[-1].any(axis=0)  # A model may have given only some genes a velocity.
     spliced, unspliced, velocity = (layer[:, is_fitted] for layer in values)
