@@ -32,6 +32,8 @@ SUMS = {
 }
 #: Every name that stands for a field, with the components that add up to it.
 FIELDS: dict[str, tuple[str, ...]] = {name: (name,) for name in COMPONENTS} | SUMS
+#: Rotation and its parts, which are read along a cycle's phase.
+CYCLIC = ("rotation", *SUMS["rotation"])
 #: The layers that hold the velocity less one field, with that field.
 REMAINDERS = {"residual": "total", "acyclic": "rotation"}
 #: The names that have an energy share worth reporting.

@@ -9,7 +9,6 @@ from scipy import special
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.evidence import lead
 from scvhodge._cycles.evidence.portraits import plane_of
-from scvhodge._cycles.gene_search import GeneSearch
 from scvhodge._cycles.proposals.groups import MIN_GROUP_CELLS
 from scvhodge._cycles.sample import Sample
 from scvhodge._cycles.verdicts import OVERRULED, WITHIN_NOISE
@@ -25,21 +24,7 @@ _OPPOSED = 0.6
 _BORNE_OUT = -special.ndtri(LEVEL)
 
 
-def in_genes(
-    sample: Sample,
-    kinetics: Kinetics,
-    scores: Floats | None,
-    inside: Bools,
-    rng: np.random.Generator,
-) -> list[Cycle]:
-    """Search a sample, and read its cycles in all the cells `inside`. Near misses come last."""
-    search = GeneSearch(sample, rng)
-    search.run(None if scores is None else scores[sample.cells])
-    cycles = [_read_all(cycle, kinetics, scores, inside) for cycle in search.cycles]
-    return cycles + [miss.among(sample.cells) for miss in search.candidates()]
-
-
-def _read_all(cycle: Cycle, kinetics: Kinetics, scores: Floats | None, inside: Bools) -> Cycle:
+def read_all(cycle: Cycle, kinetics: Kinetics, scores: Floats | None, inside: Bools) -> Cycle:
     """Read a cycle's clock in every cell, in one pass over the layers."""
     assert cycle.clock is not None
     parts = blocks.map_cells(cycle.clock.summarize, kinetics.own)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from scvhodge._checks import check_choice
 from scvhodge._errors import InputError
-from scvhodge._types import FIELDS, SUMS, Floats, Method
+from scvhodge._types import CYCLIC, FIELDS, SUMS, Floats, Method
 from scvhodge.dec import _potentials
 from scvhodge.dec._domain import Domain
 from scvhodge.dec._galerkin import Galerkin
@@ -88,7 +88,7 @@ class Decomposition:
         Returns values at the centres of the grid's squares: zero around the domain, and constant
         in each hole. With a metric g and a weight w, it is that of the field times w √det g.
         """
-        check_choice("component with a stream function", component, ["rotation", *SUMS["rotation"]])
+        check_choice("component with a stream function", component, CYCLIC)
         if self.domain.grid.ndim != 2:
             raise InputError("Only a 2D field has a stream function. Use `vector_potential`.")
         return np.apply_along_axis(_potentials.stream_function, -1, self[component], self.domain)

@@ -8,20 +8,14 @@ from matplotlib.axes import Axes
 
 from scvhodge._arrays import safe_divide
 from scvhodge._checks import check_integer
-from scvhodge._cycles.stored.reading import (
-    cycle_number,
-    cycle_places,
-    is_cyclic,
-    known_cycles,
-    main_cycle,
-)
+from scvhodge._cycles.stored.reading import cycle_number, cycle_places, known_cycles, main_cycle
 from scvhodge._errors import InputError
 from scvhodge._genes import trends
 from scvhodge._genes.stored_rankings import gene_table, ranked_cells, ranked_cycles
 from scvhodge._lineages.stored.endpoints import lineage_time
 from scvhodge._lineages.stored.fates import chosen_fates
 from scvhodge._results.result import Result
-from scvhodge._types import Floats, Ints
+from scvhodge._types import CYCLIC, Floats, Ints
 from scvhodge.pl._draw import canvas
 from scvhodge.pl._draw.arguments import prepare, takes
 from scvhodge.pl._draw.colours import colour_map
@@ -141,7 +135,7 @@ def genes(
 
 def _component_axis(result: Result, component: str, group: str | None) -> _Axis:
     chosen = ranked_cells(result, component, group)
-    if is_cyclic(component) and (cycle := main_cycle(known_cycles(result), chosen)) is not None:
+    if component in CYCLIC and (cycle := main_cycle(known_cycles(result), chosen)) is not None:
         return _Axis(cycle.cells, np.angle(cycle.places) / (2 * np.pi) % 1, is_phase=True)
     cells = np.flatnonzero(chosen)
     return _Axis(cells, result.obs("pseudotime").iloc[cells].rank(pct=True).to_numpy())

@@ -10,7 +10,6 @@ from scvhodge._cycles import notices
 from scvhodge._cycles.origin import from_mitosis, from_origin
 from scvhodge._cycles.search import SEARCHES, Search
 from scvhodge._cycles.stages import with_stages
-from scvhodge._cycles.stored.reading import is_cyclic
 from scvhodge._cycles.stored.search import CycleGenes, find_all
 from scvhodge._cycles.stored.section import candidates_table, cycles_update
 from scvhodge._cycles.stored.sources import warn_of_sources
@@ -20,7 +19,7 @@ from scvhodge._inputs.annotations.scores import read_score
 from scvhodge._report import warn
 from scvhodge._results.result import Result
 from scvhodge._schema.ownership import uncycled_entries
-from scvhodge._types import Seed
+from scvhodge._types import CYCLIC, Seed
 
 
 def cycles(
@@ -144,7 +143,7 @@ def cycles(
 
 def _check_rankings(result: Result, origin: str | None) -> None:
     """Warn if genes' peak phases are stored that count from another origin."""
-    ranked = any(is_cyclic(component) for component in result.record.get("ranked_genes", {}))
+    ranked = any(component in CYCLIC for component in result.record.get("ranked_genes", {}))
     if ranked and origin != result.record.get("cycles", {}).get("origin"):
         warn(
             "The `peak_phase` of the ranked genes counts from the earlier origin of the phase. "

@@ -6,13 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._cycles.stored.reading import (
-    cycle_number,
-    cycle_places,
-    is_cyclic,
-    known_cycles,
-    main_cycle,
-)
+from scvhodge._cycles.stored.reading import cycle_number, cycle_places, known_cycles, main_cycle
 from scvhodge._cycles.stored.search import CycleGenes
 from scvhodge._cycles.stored.section import wave_table
 from scvhodge._genes.fate_ranking import fate_genes, within_lineage
@@ -23,7 +17,7 @@ from scvhodge._lineages.stored.endpoints import lineage_time
 from scvhodge._lineages.stored.fates import fate_number, stored_fates
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update, to_table
-from scvhodge._types import Bools, Floats
+from scvhodge._types import CYCLIC, Bools, Floats
 
 
 def rank_genes(
@@ -116,7 +110,7 @@ def _for_fate(result: Result, fate: str) -> dict[str, Any]:
 
 
 def _for_component(result: Result, component: str, groupby: str | None) -> dict[str, Any]:
-    cyclic, inside = is_cyclic(component), result.inside
+    cyclic, inside = component in CYCLIC, result.inside
     groups = {"overall": inside}
     ranking: dict[str, Any] = {"groups": np.zeros(0, dtype=object)}
     if groupby is not None:

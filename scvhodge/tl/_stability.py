@@ -97,7 +97,8 @@ def stability(
     count, first, second = np.where(moments[0] > 1, moments, np.nan)
     deviation = np.sqrt(np.maximum(second - first**2 / count, 0) / (count - 1))
 
-    counts = _counts(flow.betti, len(known)) | {f"cycle {i}": 1 for i in range(len(known))}
+    counts = _counts(flow.betti, len(known.cycles))
+    counts |= {f"cycle {i}": 1 for i in range(len(known.cycles))}
     summary = _summarize(table, counts, {name: flow.share(name) for name in SHARES})
     section = {"table": to_table(table), "summary": to_table(summary)}
     obs = {"pseudotime_sd": result.for_all_cells(deviation)}

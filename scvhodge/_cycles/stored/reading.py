@@ -6,18 +6,16 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from scvhodge._checks import check_choice
 from scvhodge._cycles.circle import as_complex, wrap
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.proposals.embedding import covers
 from scvhodge._cycles.stored.search import CycleGenes, find_all
 from scvhodge._errors import MissingKeyError, StaleResultError
-from scvhodge._inputs.annotations.markers import Markers
 from scvhodge._inputs.embedded.arrays import numeric_columns
 from scvhodge._report import warn
 from scvhodge._results.result import Result
 from scvhodge._schema import keys
-from scvhodge._types import FIELDS, SUMS, Bools, Complexes, Floats, Ints
+from scvhodge._types import Bools, Complexes, Floats, Ints
 
 #: The entry of `obsm` with two columns for each cycle. It is written only if cycles share cells.
 ALL_PLACES = "places"
@@ -41,24 +39,9 @@ def known_cycles(result: Result) -> list[Cycle]:
             )
         found = find_all(result, CycleGenes(result), "auto", 0)
         return [cycle for cycle in found if not cycle.failed]
-    return [
-        Cycle(
-            *cycle_places(result, number),
-            row.circulation,
-            row.support,
-            row.pvalue,
-            "",
-            row.found_in,
-        )
-        for number, row in enumerate(result.table("cycles").itertuples())
-    ]
-
-
-def stored_markers(result: Result) -> tuple[Markers, str | None]:
-    """Return the `markers` and `gene_symbols` with which the cycles were found."""
-    section = result.record.get("cycles", {"markers": "auto"})
-    markers, symbols = section.get("markers"), section.get("gene_symbols")
-    return markers, None if symbols is None else str(symbols)
+    fields = ["circulation", "support", "pvalue", "failed", "found_in"]
+    rows = result.table("cycles").assign(failed="")[fields].itertuples()
+    return [Cycle(*cycle_places(result, number), *row) for number, *row in rows]
 
 
 def phases(result: Result) -> tuple[Ints, Floats]:
@@ -161,9 +144,3 @@ def main_cycle(cycles: Sequence[Cycle], group: Bools) -> Cycle | None:
     """Return the cycle that has most cells in a group, unless none has any."""
     counts = [np.count_nonzero(group[cycle.cells]) for cycle in cycles]
     return cycles[int(np.argmax(counts))] if any(counts) else None
-
-
-def is_cyclic(component: str) -> bool:
-    """Tell whether a component is rotation or a part of it, and so is read along phase."""
-    check_choice("component", component, FIELDS)
-    return set(FIELDS[component]) <= set(SUMS["rotation"])

@@ -5,7 +5,7 @@ import numpy as np
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.gene_search import recurs
 from scvhodge._cycles.search import judged_by_genes
-from scvhodge._cycles.stored.reading import known_cycles, stored_markers
+from scvhodge._cycles.stored.reading import known_cycles
 from scvhodge._cycles.stored.search import CycleGenes, check_room
 from scvhodge._results.result import Result
 from scvhodge._types import Ints
@@ -15,16 +15,13 @@ class KnownCycles:
     """The stored cycles, with the search and the markers that found them."""
 
     def __init__(self, result: Result, rng: np.random.Generator) -> None:
-        self._where = str(
-            result.record.get("cycles", {"search": "auto"}).get("search", "embedding")
-        )
+        stored = result.record.get("cycles", {"search": "auto", "markers": "auto"})
+        self._where = str(stored.get("search", "embedding"))
         check_room(result, self._where)
-        self._cycles, self._rng = known_cycles(result), rng
-        self._genes = CycleGenes(result, *stored_markers(result))
+        self.cycles, self._rng = known_cycles(result), rng
+        symbols = str(stored["gene_symbols"]) if "gene_symbols" in stored else None
+        self._genes = CycleGenes(result, stored.get("markers"), symbols)
         self._sample = None if self._where == "embedding" else self._genes.sample(rng)
-
-    def __len__(self) -> int:
-        return len(self._cycles)
 
     def in_repeat(self, eddies: list[Cycle], used: Ints) -> tuple[list[bool], int]:
         """Tell which cycles a repeat on the cells `used` shows, and how many in all.
@@ -35,12 +32,12 @@ class KnownCycles:
         if self._sample is not None:
             found = [judged_by_genes(eddy, self._sample, self._rng) for eddy in found]
         found = [eddy for eddy in found if not eddy.failed]
-        is_drawn = [any(_is_same(e, cycle, used) for e in found) for cycle in self._cycles]
+        is_drawn = [any(_is_same(e, cycle, used) for e in found) for cycle in self.cycles]
         shown = [
             drawn or self._in_genes(cycle, used)
-            for drawn, cycle in zip(is_drawn, self._cycles, strict=True)
+            for drawn, cycle in zip(is_drawn, self.cycles, strict=True)
         ]
-        others = [e for e in found if not any(_lies_in(e, cycle) for cycle in self._cycles)]
+        others = [e for e in found if not any(_lies_in(e, cycle) for cycle in self.cycles)]
         return shown, sum(shown) + len(others)
 
     def _in_genes(self, cycle: Cycle, used: Ints) -> bool:

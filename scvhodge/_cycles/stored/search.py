@@ -11,6 +11,7 @@ from scvhodge import _memory
 from scvhodge._cycles import search, waves
 from scvhodge._cycles.clock.setting import MOST_GENES, sharpened
 from scvhodge._cycles.cycle import Cycle
+from scvhodge._cycles.gene_search import GeneSearch
 from scvhodge._cycles.proposals.embedding import find_candidates
 from scvhodge._cycles.proposals.groups import MIN_GROUP_CELLS
 from scvhodge._cycles.sample import Sample, read_sample, sample_shape
@@ -89,24 +90,19 @@ def check_room(result: Result, where: str) -> None:
 def find_all(result: Result, genes: CycleGenes, where: str, rng: Seed) -> list[Cycle]:
     """Return the cycles with their phases, and after them the candidates that fall short."""
     check_room(result, where)
-    try:
-        return _search(result, genes, where, np.random.default_rng(rng))
-    except MemoryError as error:
-        raise _memory.ran_out("The search for cycles", advice=_LESS_MEMORY) from error
-
-
-def _search(
-    result: Result, genes: CycleGenes, where: str, random: np.random.Generator
-) -> list[Cycle]:
+    random = np.random.default_rng(rng)
     # The two searches run at once, so each draws its own numbers. A legacy generator cannot spawn.
     own = random.spawn(1)[0] if random.bit_generator.seed_seq else copy.deepcopy(random)
-    with one_blas_thread(), ThreadPoolExecutor(1) as beside:
-        drawn = None if where == "genes" else beside.submit(eddies, result, random)
-        in_genes = None if where == "embedding" else _in_genes(result, genes, own, where)
-        found = [] if drawn is None else drawn.result()
-        if in_genes is not None:
-            found = search.combined(found, *in_genes, own)
-        return [cycle if cycle.failed else _with_phase(cycle, result, genes) for cycle in found]
+    try:
+        with one_blas_thread(), ThreadPoolExecutor(1) as beside:
+            drawn = None if where == "genes" else beside.submit(eddies, result, random)
+            in_genes = None if where == "embedding" else _in_genes(result, genes, own, where)
+            found = [] if drawn is None else drawn.result()
+            if in_genes is not None:
+                found = search.combined(found, *in_genes, own)
+            return [cycle if cycle.failed else _with_phase(cycle, result, genes) for cycle in found]
+    except MemoryError as error:
+        raise _memory.ran_out("The search for cycles", advice=_LESS_MEMORY) from error
 
 
 def eddies(result: Result, rng: np.random.Generator) -> list[Cycle]:
@@ -135,7 +131,10 @@ def _in_genes(
     logger.info("Searching %d genes in %d cells.", len(sample.scale.genes), len(sample.cells))
     genes.were_searched = True
     scores = None if genes.scores is None else np.nan_to_num(genes.scores)
-    return search.in_genes(sample, genes.kinetics, scores, result.inside, rng), sample
+    found = GeneSearch(sample, rng)
+    found.run(None if scores is None else scores[sample.cells])
+    read = [search.read_all(cycle, genes.kinetics, scores, result.inside) for cycle in found.cycles]
+    return read + [miss.among(sample.cells) for miss in found.candidates()], sample
 
 
 def _with_phase(cycle: Cycle, result: Result, genes: CycleGenes) -> Cycle:

@@ -38,31 +38,24 @@ def stage_borders(result: Result, number: int) -> Floats | None:
 
 def stage_table(result: Result, groupby: str | None) -> pd.DataFrame:
     """Return the number of cells with a stage and the stages' shares, of all or of each group."""
-    cycles = result.table("cycles")
-    if cycles["is_cell_cycle"].any() and cycles[BORDERS[0]].isna().all():
-        raise MissingKeyError(
-            "These cycles were stored by an earlier release, without stages. "
-            "Run `scvhodge.tl.cycles` again."
-        )
+    cycles, stages = result.table("cycles"), np.full(len(result.inside), None)
     if not cycles["is_cell_cycle"].any():
         cause = "`scvhodge.get.cycles(adata, candidates=True)` says why."
         if len(cycles):
             cause = "A cycle is that only if `markers` peak on it, in S and then in G2M."
         warn(f"No cell cycle was confirmed, so no cell has a stage. {cause}")
-    stages = (
-        pd.Categorical(result.obs("stage"), NAMES)
-        if cycles["is_cell_cycle"].any()
-        else pd.Categorical(np.full(len(result.inside), None), NAMES)
-    )
-    groups = (
-        np.full(len(stages), "all") if groupby is None else labels(result.adata, groupby, "groupby")
-    )
-    counts = (
-        pd.get_dummies(stages[result.inside])
-        .set_axis(NAMES, axis=1)
-        .groupby(groups[result.inside], observed=True)
-        .sum()
-    )
+    elif cycles[BORDERS[0]].isna().all():
+        raise MissingKeyError(
+            "These cycles were stored by an earlier release, without stages. "
+            "Run `scvhodge.tl.cycles` again."
+        )
+    else:
+        stages = result.obs("stage")
+    groups = np.full(len(stages), "all")
+    if groupby is not None:
+        groups = labels(result.adata, groupby, "groupby")
+    marks = pd.get_dummies(pd.Categorical(stages, NAMES)[result.inside]).set_axis(NAMES, axis=1)
+    counts = marks.groupby(groups[result.inside], observed=True).sum()
     n_cells = counts.sum(axis=1)
     table = counts.div(n_cells, axis=0)
     table.insert(0, "n_cells", n_cells)
