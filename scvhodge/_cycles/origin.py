@@ -3,7 +3,7 @@
 import numpy as np
 
 from scvhodge._cycles.cycle import Cycle
-from scvhodge._cycles.stages import follows
+from scvhodge._cycles.stages import crest
 from scvhodge._cycles.waves import peaks
 from scvhodge._matrices.axes import centred
 from scvhodge._report import logger, warn
@@ -36,7 +36,7 @@ def from_origin(cycle: Cycle, number: int, name: str, score: Floats, peak: float
             "cells crowd most. Choose an `origin` that rises and falls along the cycle."
         )
         return cycle
-    if not follows(values, phase):
+    if np.isnan(crest(values, phase)[0]):
         warn(
             f"{name!r} has no clear peak on cycle {number}, so phase 0 may differ between "
             "runs. Choose an `origin` that rises and falls once along the cycle."

@@ -24,17 +24,12 @@ _MIN_LAG = 1 / SECTORS
 _HIGH = 0.6
 
 
-def follows(score: Floats, phase: Floats) -> bool:
-    """Tell whether a score rises and falls once a turn, by more than chance."""
-    return not np.isnan(_crest(score, phase)[0])
-
-
 def stage_order(scores: Floats, phase: Floats) -> tuple[float, bool]:
     """Return the part of a turn from the S score's crest to the G2M score's, from -1/2 to 1/2.
 
     It is NaN unless both follow the cycle. Also tell whether S clearly comes first.
     """
-    (s_crest, s_error), (g2m_crest, g2m_error) = (_crest(score, phase) for score in scores.T)
+    (s_crest, s_error), (g2m_crest, g2m_error) = (crest(score, phase) for score in scores.T)
     lag = float(np.angle(np.exp(1j * (g2m_crest - s_crest)))) / (2 * np.pi)
     margin = max(_MIN_LAG, 2 * np.hypot(s_error, g2m_error) / (2 * np.pi))
     return lag, bool(margin < lag < 0.5 - margin)
@@ -73,7 +68,7 @@ def _stretch(is_on: Bools, peak: int) -> tuple[int, int]:
     return peak - int(from_peak[::-1].argmin()), peak + int(from_peak.argmin()) - 1
 
 
-def _crest(score: Floats, phase: Floats) -> tuple[float, float]:
+def crest(score: Floats, phase: Floats) -> tuple[float, float]:
     """Return the phase of a score's wave and its standard error, or NaN if the wave is weak."""
     known = np.isfinite(score)
     n_cells = np.count_nonzero(known)

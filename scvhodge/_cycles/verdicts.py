@@ -14,3 +14,8 @@ NOT_CLOSED = "no forward motion on one side"
 PASSES_THROUGH = "the flow passes through"
 WITHIN_NOISE = "within the noise"
 OVERRULED = "the genes do not go round"
+
+
+def by_chance(pvalue: float) -> str:
+    """Return what a candidate fails on by its p-value alone, or an empty string."""
+    return "" if pvalue <= MAX_PVALUE else WITHIN_NOISE

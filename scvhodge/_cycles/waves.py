@@ -111,6 +111,11 @@ def gene_motion(spliced: Floats, leader: Floats) -> tuple[Floats, Floats]:
     return states, standardized(rates - states * (states * rates).mean(axis=0))
 
 
+def areas_round(places: Complexes, states: Floats, rates: Floats) -> Floats:
+    """Return how far each gene's rate peaks ahead of its state, as cells go round their places."""
+    return np.asarray((places @ states * (places @ rates).conj()).imag)
+
+
 def _other_kinds(values: Floats, phase: Floats, own: Ints) -> Floats:
     """Return the kinds of the cells, by all genes but the cycle's `own`."""
     standard = standardized(values)

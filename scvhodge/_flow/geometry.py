@@ -54,7 +54,7 @@ def build_domain(grid: dec.Grid, level_set: Floats, geometry: Geometry | None) -
 
 
 def lower(metric: Floats, vectors: Floats) -> Floats:
-    """Turn each vector v into the covector gv."""
+    """Turn each vector v into gv, which is its covector if g is the metric."""
     return np.asarray(np.einsum("...ab,...b->...a", metric, vectors))
 
 

@@ -49,7 +49,6 @@ def set_clock(
     posterior = mix.fit_mixture(values, kinds, posterior, rough_rounds, rough=True)[1]
     if len(_cycling(posterior)) < MIN_CYCLE_CELLS:
         return None
-    # While the phase may still follow a lineage, its genes swing too. Here they stay in the kinds.
     genes, swinging = _genes(sample, posterior, kinds)
     kinds = kinds_of(sample.states, _axes(sample, posterior, swinging))
     # The first phase may follow a lineage, whose genes then swing too. So the first choice of genes

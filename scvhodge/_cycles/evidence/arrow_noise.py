@@ -35,22 +35,17 @@ class Noise:
         self._averaging = None if graph is None else _averaging(graph)
         self._graph_scale = 0.0 if self._averaging is None else self._unaveraged(self._averaging)
 
-    def typical_variance(self, cells: Ints) -> float:
-        """Return the variance per cell of a sum, if these cells share noise as the others do."""
-        return max(self._own_variance(cells) * self._sharing, _MIN_VARIANCE)
-
-    def variance(self, cells: Ints, weights: Floats) -> float:
+    def variance(self, cells: Ints, weights: Floats | None) -> float:
         """Return the variance of Σ weight · noise over the cells, divided by Σ |weight|².
 
         It takes the largest of three estimates. These cells alone may be too few to show their
         sharing, all cells together may share less, and the embedding hides the sharing between
-        neighbours that it draws far apart.
+        neighbours that it draws far apart. Without `weights` it takes the second, which is quick.
         """
-        sharing = max(self._sharing_among(cells), self._sharing, self._in_graph(cells, weights))
-        return max(self._own_variance(cells) * sharing, _MIN_VARIANCE)
-
-    def _own_variance(self, cells: Ints) -> float:
-        return float(np.mean(self._residuals[cells] ** 2))
+        sharing = self._sharing
+        if weights is not None:
+            sharing = max(self._sharing_among(cells), sharing, self._in_graph(cells, weights))
+        return max(float(np.mean(self._residuals[cells] ** 2)) * sharing, _MIN_VARIANCE)
 
     def _sharing_among(self, cells: Ints) -> float:
         """Add up a cell's correlations with its neighbours, out to where the total is greatest."""

@@ -10,14 +10,14 @@ from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.evidence.arrow_noise import Noise
 from scvhodge._cycles.proposals.eddies import Eddy
 from scvhodge._cycles.verdicts import (
-    MAX_PVALUE,
     MIN_CYCLE_CELLS,
     NOT_CLOSED,
     PASSES_THROUGH,
     TOO_FEW_CELLS,
-    WITHIN_NOISE,
+    by_chance,
 )
 from scvhodge._flow.flow import Flow
+from scvhodge._flow.geometry import lower
 from scvhodge._flow.raster import Raster
 from scvhodge._types import Complexes, Floats, Ints, Sparse
 
@@ -51,7 +51,7 @@ class Motion:
     ) -> None:
         self._sampler, self._frames = sampler, _frames(flow, sampler)
         self._has_metric = flow.geometry is not None
-        self._velocities = _in_frames(self._frames, vectors)
+        self._velocities = lower(self._frames, vectors)
         self._directions = unit_vectors(self._velocities)
         # Twice the bandwidth, so that the smooth field takes up little of the shared noise.
         raster = Raster(flow.grid, points, 2 * flow.bandwidth)
@@ -62,19 +62,17 @@ class Motion:
     def round(self, eddy: Eddy, cells: Ints) -> Cycle:
         """Test an eddy by its cells. Its p-value is 1 if no support could make it a cycle."""
         sampler, directions = self._sampler[cells], self._directions[cells]
-        psi, forward = sampler @ eddy.psi, _in_frames(self._frames[cells], sampler @ eddy.forward)
+        psi, forward = sampler @ eddy.psi, lower(self._frames[cells], sampler @ eddy.forward)
         heading = unit_vectors(forward)
         radius = safe_divide(np.abs(psi) ** 2, np.linalg.norm(forward, axis=1))  # 1 / |∇ angle|
         speed = (self._velocities[cells] * heading).sum(axis=1).mean()
 
         advance = _weakest_advance(psi, (directions * heading).sum(axis=1))
-        if advance > 0:
-            variance = self._noise.variance(cells, np.abs(psi)[:, None] * heading)
-        else:  # It fails whatever its noise, so the quick estimate will do.
-            variance = self._noise.typical_variance(cells)
-        support = float(advance / np.sqrt(variance))
+        # Without an advance it fails whatever its noise, so the quick estimate will do.
+        weights = np.abs(psi)[:, None] * heading if advance > 0 else None
+        support = float(advance / np.sqrt(self._noise.variance(cells, weights)))
         pvalue = min(float(self._tries * special.ndtr(-support)), 1.0)  # Bonferroni's bound.
-        failed = "" if pvalue <= MAX_PVALUE else WITHIN_NOISE
+        failed = by_chance(pvalue)
         if len(cells) < MIN_CYCLE_CELLS:
             pvalue, failed = 1.0, TOO_FEW_CELLS
         elif support <= 0:
@@ -100,10 +98,6 @@ def _frames(flow: Flow, sampler: Sparse) -> Floats:
     values, axes = np.linalg.eigh(flow.metric())
     roots = (axes * np.sqrt(values)[:, None, :]) @ axes.swapaxes(1, 2)
     return np.asarray(sampler @ roots.reshape(len(roots), -1)).reshape(-1, *roots.shape[1:])
-
-
-def _in_frames(frames: Floats, vectors: Floats) -> Floats:
-    return np.asarray(np.einsum("nab,nb->na", frames, vectors))
 
 
 def _windows(width: int) -> Ints:

@@ -13,13 +13,7 @@ from scvhodge._arrays import safe_divide
 from scvhodge._cycles.circle import SECTORS, sector_of
 from scvhodge._cycles.evidence.portraits import Plane
 from scvhodge._cycles.sample import Sample
-from scvhodge._cycles.verdicts import (
-    FEWEST_GENES,
-    MAX_PVALUE,
-    NOT_CLOSED,
-    PASSES_THROUGH,
-    WITHIN_NOISE,
-)
+from scvhodge._cycles.verdicts import FEWEST_GENES, NOT_CLOSED, PASSES_THROUGH, by_chance
 from scvhodge._matrices.axes import squared_distances
 from scvhodge._matrices.kinetics import AVERAGED
 from scvhodge._types import Complexes, Floats, Ints, Sparse
@@ -64,7 +58,7 @@ def judge(sample: Sample, plane: Plane, chance: float, rng: np.random.Generator)
         return Verdict(plane, support, 1.0, PASSES_THROUGH, closed, areas)
     support = min(support, weakest_direction(plane.waves, areas), weakest_half(plane))
     pvalue = max(chance, float(special.ndtr(-support)))
-    failed = PASSES_THROUGH if closed < MIN_CLOSED else _by_chance(pvalue)
+    failed = PASSES_THROUGH if closed < MIN_CLOSED else by_chance(pvalue)
     return Verdict(plane, support, pvalue, failed, closed, areas)
 
 
@@ -80,11 +74,7 @@ def bears_out(
     if closed < MIN_CLOSED / 2 or support <= least:
         failed = NOT_CLOSED if support <= least else PASSES_THROUGH
         return Verdict(plane, support, 1.0, failed, closed, areas)
-    return Verdict(plane, support, chance, _by_chance(chance), closed, areas)
-
-
-def _by_chance(pvalue: float) -> str:
-    return "" if pvalue <= MAX_PVALUE else WITHIN_NOISE
+    return Verdict(plane, support, chance, by_chance(chance), closed, areas)
 
 
 def strength_over_genes(sample: Sample, plane: Plane) -> float:

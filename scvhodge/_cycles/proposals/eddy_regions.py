@@ -37,12 +37,11 @@ class Regions:
         # Positions and lengths are in units of the grid's spacing.
         self._positions = domain.grid.points(self._support.vertices) / domain.grid.spacing
         self._tails, self._heads = self._support.d(0).indices.reshape(-1, 2).T
-        one_way = self.edge_matrix(np.ones(len(self._tails)))
-        self._adjacency = one_way + one_way.T
         axis = (self._positions[self._heads] - self._positions[self._tails]).argmax(axis=1)
         squared = (metric[self._tails, axis, axis] + metric[self._heads, axis, axis]) / 2
         one_way = self.edge_matrix(np.sqrt(squared))
         self._lengths = one_way + one_way.T
+        self._adjacency = self._lengths.sign()
 
     def edge_matrix(self, values: Floats) -> sparse.csr_array:
         """Put each edge's value in the row of its first vertex and the column of its second."""

@@ -9,7 +9,7 @@ from scvhodge._cycles.circle import as_columns, least_squares
 from scvhodge._cycles.clock.mixture import RIDGE
 from scvhodge._cycles.clock.setting import MOST_GENES
 from scvhodge._cycles.stored.reading import cycle_genes, cycle_places
-from scvhodge._cycles.waves import SAMPLE, gene_motion
+from scvhodge._cycles.waves import SAMPLE, areas_round, gene_motion
 from scvhodge._errors import InputError
 from scvhodge._flow.fit import fit_flow
 from scvhodge._flow.scale import MIN_FLOW_CELLS, subsample
@@ -51,8 +51,7 @@ def cycle_plane(result: Result, number: int) -> CyclePlane:
         layers = result.corrected(replace(kinetics, counts=None)).own
         spliced, leader = (blocks.read_cells(m, cells[few], genes).astype(float) for m in layers)
         states, rates = gene_motion(spliced, leader)
-        behind, ahead = (places[few] @ values for values in (states, rates))
-        widest = np.argsort(-(behind * ahead.conj()).imag)
+        widest = np.argsort(-areas_round(places[few], states, rates))
         genes, spliced, leader = genes[widest], spliced[:, widest], leader[:, widest]
     else:
         spliced = leader = np.zeros((len(few), 0))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scvhodge._cycles.cycle import Cycle
-from scvhodge._cycles.waves import SAMPLE, Waves, gene_motion
+from scvhodge._cycles.waves import SAMPLE, Waves, areas_round, gene_motion
 from scvhodge._inputs.expression import matrix_named
 from scvhodge._inputs.velocity import velocity_layer_name
 from scvhodge._matrices import blocks
@@ -11,7 +11,6 @@ from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.axes import standardized
 from scvhodge._report import warn
 from scvhodge._results.result import Result
-from scvhodge._types import Floats
 
 #: A velocity goes round a cycle if it does so this share as clearly as unspliced RNA. It is 1 in a
 #: steady-state model, 0.7 in the pancreas's dynamical one, and 0 once the cycle is removed.
@@ -48,10 +47,5 @@ def _goes_round(result: Result, layers: tuple[Matrix, ...], cycle: Cycle, waves:
     is_fitted = values[-1].any(axis=0)  # A model may have given only some genes a velocity.
     spliced, unspliced, velocity = (layer[:, is_fitted] for layer in values)
     turn = np.exp(1j * np.angle(cycle.places[few]))
-    return _turning(spliced, velocity, turn) >= _LEAST_TURNING * _turning(spliced, unspliced, turn)
-
-
-def _turning(spliced: Floats, leader: Floats, turn: Floats) -> float:
-    """Add up how far the genes' rates peak ahead of their states."""
-    behind, ahead = (turn @ values for values in gene_motion(spliced, leader))
-    return float((behind * ahead.conj()).imag.sum())
+    own, led = (areas_round(turn, *gene_motion(spliced, x)).sum() for x in (velocity, unspliced))
+    return bool(own >= _LEAST_TURNING * led)
