@@ -45,13 +45,3 @@ def as_complex(columns: Floats) -> Complexes:
 def as_columns(places: Complexes) -> Floats:
     """Undo `as_complex`."""
     return np.column_stack([places.real, places.imag])
-
-
-def least_squares(basis: Floats, values: Floats) -> Floats:
-    """Fit columns of values by a few columns, leaving out what those hardly determine."""
-    return np.asarray(np.linalg.lstsq(basis.T @ basis, basis.T @ values, rcond=1e-6)[0])
-
-
-def residuals(basis: Floats, values: Floats) -> Floats:
-    """Return what a few columns leave unexplained of others."""
-    return np.asarray(values - basis @ least_squares(basis, values))

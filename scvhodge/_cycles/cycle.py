@@ -5,9 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from scvhodge._cycles.circle import HARMONICS, as_columns, fourier, residuals, wrap
+from scvhodge._cycles.circle import HARMONICS, as_columns, fourier, wrap
 from scvhodge._cycles.clock.clock import Clock
 from scvhodge._cycles.verdicts import MIN_CYCLE_CELLS
+from scvhodge._matrices.axes import residuals
 from scvhodge._types import Bools, Complexes, Floats, Ints
 
 #: A plane repeats a cycle if this share of its area, or of its cells' places, is that cycle's.

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special, stats
 
 from scvhodge._arrays import safe_divide
-from scvhodge._cycles.circle import CIRCLE, as_complex, fourier, least_squares, residuals
+from scvhodge._cycles.circle import CIRCLE, as_complex, fourier
 from scvhodge._cycles.clock import kinds
 from scvhodge._cycles.evidence.portraits import leading_genes
 from scvhodge._cycles.verdicts import FEWEST_GENES, MAX_PVALUE
-from scvhodge._matrices.axes import centre, standardized
+from scvhodge._matrices.axes import centre, least_squares, residuals, standardized
 from scvhodge._matrices.kinetics import AVERAGED
 from scvhodge._types import Bools, Complexes, Floats, Ints
 

@@ -1,4 +1,4 @@
-"""The axes along which cells vary most."""
+"""The axes along which cells vary most, and what some axes explain of others."""
 
 import numpy as np
 from scipy import linalg
@@ -69,3 +69,13 @@ def squared_distances(first: Floats, second: Floats) -> Floats:
     """Return the squared distance from each row of `first` to each row of `second`."""
     lengths = [np.einsum("nd,nd->n", rows, rows) for rows in (first, second)]
     return np.asarray(lengths[0][:, None] - 2 * first @ second.T + lengths[1])
+
+
+def least_squares(basis: Floats, values: Floats) -> Floats:
+    """Fit columns of values by a few columns, leaving out what those hardly determine."""
+    return np.asarray(np.linalg.lstsq(basis.T @ basis, basis.T @ values, rcond=1e-6)[0])
+
+
+def residuals(basis: Floats, values: Floats) -> Floats:
+    """Return what a few columns leave unexplained of others."""
+    return np.asarray(values - basis @ least_squares(basis, values))

@@ -6,12 +6,11 @@ import numpy as np
 from scipy import special
 from scipy.cluster import vq
 
-from scvhodge._cycles.circle import least_squares, residuals
 from scvhodge._cycles.clock.kinds import AXES
 from scvhodge._cycles.sample import Sample
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
-from scvhodge._matrices.axes import leading_axes, squared_distances
+from scvhodge._matrices.axes import leading_axes, least_squares, residuals, squared_distances
 from scvhodge._matrices.kinetics import MIN_GENES
 from scvhodge._types import Bools, Floats, Ints
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from scvhodge._cycles.circle import least_squares, residuals
-from scvhodge._matrices.axes import leading_axes, whitening
+from scvhodge._matrices.axes import leading_axes, least_squares, residuals, whitening
 from scvhodge._matrices.kinetics import MIN_GENES
 from scvhodge._types import Floats, Ints
 

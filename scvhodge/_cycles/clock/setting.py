@@ -6,7 +6,7 @@ settings were chosen with the pancreas and the simulated tissues in view.
 
 import numpy as np
 
-from scvhodge._cycles.circle import as_columns, as_complex, blurred, residuals
+from scvhodge._cycles.circle import as_columns, as_complex, blurred
 from scvhodge._cycles.clock import mixture as mix
 from scvhodge._cycles.clock.clock import Clock, in_plane
 from scvhodge._cycles.clock.kinds import kind_axes, kinds_of, without_phase
@@ -15,7 +15,7 @@ from scvhodge._cycles.evidence.portraits import leading_genes, plane_of
 from scvhodge._cycles.sample import Sample
 from scvhodge._cycles.verdicts import FEWEST_GENES, MIN_CYCLE_CELLS
 from scvhodge._matrices import blocks
-from scvhodge._matrices.axes import standardized, whitening
+from scvhodge._matrices.axes import residuals, standardized, whitening
 from scvhodge._types import Bools, Complexes, Floats, Ints
 
 #: The most genes that keep time. More would add little but noise.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scvhodge._cycles.circle import as_columns, least_squares
+from scvhodge._cycles.circle import as_columns
 from scvhodge._cycles.clock.mixture import RIDGE
 from scvhodge._cycles.clock.setting import MOST_GENES
 from scvhodge._cycles.stored.reading import cycle_genes, cycle_places
@@ -15,7 +15,7 @@ from scvhodge._flow.fit import fit_flow
 from scvhodge._flow.scale import MIN_FLOW_CELLS, subsample
 from scvhodge._flow.settings import Settings
 from scvhodge._matrices import blocks
-from scvhodge._matrices.axes import centred
+from scvhodge._matrices.axes import centred, least_squares
 from scvhodge._results.result import Result
 from scvhodge._types import Floats, Ints
 
