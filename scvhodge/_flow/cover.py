@@ -29,11 +29,6 @@ class Cover:
     level_set: Floats
     inside: Bools
 
-    @property
-    def n_inside(self) -> int:
-        """The number of cells inside."""
-        return int(np.count_nonzero(self.inside))
-
 
 def cover(points: Floats, settings: Settings) -> Cover:
     """Bin the cells and outline them, widening an automatic bandwidth if coverage needs that."""
@@ -54,14 +49,14 @@ def cover(points: Floats, settings: Settings) -> Cover:
     first = latest = attempt(bandwidth)
     if settings.bandwidth is None:
         for widening in range(1, _ATTEMPTS):
-            if latest.n_inside >= wanted:
+            if latest.inside.sum() >= wanted:
                 break
             latest = attempt(bandwidth * _WIDER**widening)
-    widening_failed = latest.n_inside < wanted
-    chosen = first if widening_failed and first.n_inside >= _NEARLY * wanted else latest
+    widening_failed = latest.inside.sum() < wanted
+    chosen = first if widening_failed and first.inside.sum() >= _NEARLY * wanted else latest
 
     raster = chosen.raster
-    if chosen.n_inside < max(_HOPELESS * wanted, MIN_FLOW_CELLS):
+    if chosen.inside.sum() < max(_HOPELESS * wanted, MIN_FLOW_CELLS):
         raise InputError(
             f"At a bandwidth of {raster.bandwidth:.3g} too few cells join up into a region. "
             f"Pass a larger `bandwidth` or `coverage`; the cells suggest about {typical:.3g}."

@@ -49,12 +49,12 @@ def fit_states(points: Floats, states: States, settings: Settings) -> tuple[Fit,
     """
     covered = cover(points, settings)
     surface = Surface(covered, points, states)
-    measured = measure(covered, surface)
-    domain = build_domain(covered.raster.grid, covered.level_set, measured.geometry)
-    fit = _solve(covered, domain, domain.sample(measured.field), settings, measured.geometry)
+    geometry, field, overlap = measure(covered, surface)
+    domain = build_domain(covered.raster.grid, covered.level_set, geometry)
+    fit = _solve(covered, domain, domain.sample(field), settings, geometry)
     if fit.flow.betti[0] > 1:
         fit = replace(fit, states=surface.at_vertices(fit.sampler, states))
-    return fit, surface, fit.sampler @ measured.overlap[fit.flow.support]
+    return fit, surface, fit.sampler @ overlap[fit.flow.support]
 
 
 def _solve(

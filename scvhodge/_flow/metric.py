@@ -6,8 +6,6 @@ under one kernel. A gradient then stays a gradient, and a flow that moves no cel
 place stays a rotation, whatever the picture does to them.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from scvhodge._flow.cover import Cover
@@ -27,18 +25,8 @@ _STAND_IN = 1e-4
 HALVING_OVERLAP = 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class Measurement:
-    """A geometry, and the velocity and the overlap on all the vertices of its grid."""
-
-    geometry: Geometry
-    field: Floats
-    #: The share of expression's variance that lies between the cells drawn at one place.
-    overlap: Floats
-
-
-def measure(covered: Cover, surface: Surface) -> Measurement:
-    """Spread what the surface says of each cell over the grid."""
+def measure(covered: Cover, surface: Surface) -> tuple[Geometry, Floats, Floats]:
+    """Spread the surface over the grid: its geometry, and at each vertex its field and overlap."""
     raster, inside = covered.raster, covered.inside
     narrow, ndim = raster.narrowed(_NARROW), raster.grid.ndim
     kept = kept_vertices(covered.level_set)
@@ -61,4 +49,4 @@ def measure(covered: Cover, surface: Surface) -> Measurement:
     weight = density[kept][:, 0] / np.sqrt(np.linalg.det(metric))
     weight /= np.exp(np.average(np.log(weight), weights=density[kept][:, 0]))
     weight /= 1 + (overlap[kept] / HALVING_OVERLAP) ** 2
-    return Measurement(Geometry.spread(raster.grid, kept, metric, weight), field, overlap)
+    return Geometry.spread(raster.grid, kept, metric, weight), field, overlap

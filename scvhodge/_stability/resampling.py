@@ -1,6 +1,6 @@
 """Repeating a decomposition on other cells and at other bandwidths."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
@@ -19,17 +19,6 @@ from scvhodge._types import Floats, Ints, Sparse
 BANDWIDTHS = (0.6, 0.8, 1.25, 1.6)
 #: A repeat gives up on cycles sooner than `tl.cycles`, since that search is most of its time.
 _PATIENCE = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Repeat:
-    """One more decomposition, read at all the cells."""
-
-    flow: Flow
-    pseudotime: Floats  # NaN beyond its domain.
-    #: The cells that it was made from and that it holds, and the cycles of its embedding on those.
-    used: Ints
-    cycles: list[Cycle]
 
 
 def plan(
@@ -54,10 +43,11 @@ def repeat(
     cells: Ints,
     settings: Settings,
     rng: np.random.Generator,
-) -> Repeat:
+) -> tuple[Flow, Floats, list[Cycle], Ints]:
     """Decompose some of the cells, order all of them, and look for cycles.
 
-    With `states`, that is done in expression space, and the metric is measured anew as well.
+    With `states`, that is done in expression space, and the metric is measured anew as well. Return
+    the flow, pseudotime (NaN beyond its domain), the embedding's cycles, and the cells it holds.
     """
     try:
         if states is None:
@@ -76,7 +66,7 @@ def repeat(
         fit.flow, fit.domain, points[held], arrows[fit.inside], rng, _PATIENCE, links
     )
     pseudotime = order_cells(fit.flow, fit.flow.sampler(points), graph, fit.states).pseudotime
-    return Repeat(fit.flow, pseudotime, held, [eddy for eddy in eddies if not eddy.failed])
+    return fit.flow, pseudotime, [eddy for eddy in eddies if not eddy.failed], held
 
 
 def rank_correlation(a: Floats, b: Floats) -> float:

@@ -13,7 +13,7 @@ from scvhodge._flow.scale import MIN_FLOW_CELLS
 from scvhodge._report import progress
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update, to_table
-from scvhodge._stability import resampling
+from scvhodge._stability.resampling import plan, rank_correlation, repeat
 from scvhodge._types import SHARES, Seed
 
 
@@ -77,19 +77,19 @@ def stability(
     known = KnownCycles(result, random)
 
     rows, moments = [], np.zeros((3, len(points)))
-    steps = resampling.plan(len(points), flow.bandwidth, result.settings, n_resamples, random)
+    steps = plan(len(points), flow.bandwidth, result.settings, n_resamples, random)
     for cells, settings in progress(steps, "Repeats"):
-        run = resampling.repeat(points, vectors, states, graph, cells, settings, random)
-        change = run.pseudotime - reference
+        own, time, eddies, held = repeat(points, vectors, states, graph, cells, settings, random)
+        change = time - reference
         moments += np.nan_to_num([~np.isnan(change), change, change**2])
-        shown, n_cycles = known.in_repeat(run.cycles, np.flatnonzero(inside)[run.used])
+        shown, n_cycles = known.in_repeat(eddies, np.flatnonzero(inside)[held])
         rows.append(
             {
                 "kind": "resample" if len(cells) < len(points) else "bandwidth",
-                "bandwidth": run.flow.bandwidth,
-                **_counts(run.flow.betti, n_cycles),
-                **{name: run.flow.share(name) for name in SHARES},
-                "pseudotime_correlation": resampling.rank_correlation(reference, run.pseudotime),
+                "bandwidth": own.bandwidth,
+                **_counts(own.betti, n_cycles),
+                **{name: own.share(name) for name in SHARES},
+                "pseudotime_correlation": rank_correlation(reference, time),
                 **{f"cycle {i}": is_shown for i, is_shown in enumerate(shown)},
             }
         )
