@@ -29,10 +29,9 @@ class Flow:
     #: How lengths are measured, if not as the embedding shows them.
     geometry: Geometry | None = None
 
-    def domain(self, level_set: Floats | None = None) -> dec.Domain:
-        """Build the flow's domain, or another one on its grid, in the flow's metric."""
-        outline = self.level_set if level_set is None else level_set
-        return build_domain(self.grid, outline, self.geometry)
+    def domain(self) -> dec.Domain:
+        """Build the flow's domain, in its metric."""
+        return build_domain(self.grid, self.level_set, self.geometry)
 
     def metric(self, sampler: Sparse | None = None) -> Floats:
         """Return the d x d metric at each supported vertex, or at each of a sampler's points."""
@@ -83,10 +82,6 @@ class Flow:
     def restrict(self, weights: Sparse) -> Sparse:
         """Turn an interpolation from all vertices into one from the supported ones."""
         return restrict(weights, self._numbers, len(self.piece))
-
-    def holds(self, points: Floats) -> Bools:
-        """Tell which points lie inside the domain."""
-        return np.asarray(self.grid.interpolation(points) @ self.level_set.ravel() < 0)
 
     def is_near(self, points: Floats) -> Bools:
         """Tell which points are within three bandwidths of the domain: its fringe, or inside."""

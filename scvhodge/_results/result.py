@@ -395,14 +395,14 @@ class Result:
         """Return a table that a tool stored."""
         return from_table(self.section(name)[part])
 
-    def for_all_cells(self, values: Any, fill: float = np.nan) -> Any:
+    def for_all_cells(self, values: Any) -> Any:
         """Spread values of the cells inside the domain over all cells."""
-        spread = np.full(len(self.inside), fill)
+        spread = np.full(len(self.inside), np.nan)
         spread[self.inside] = values
         return spread
 
 
-def numbered_categories(codes: Any, prefix: str = "") -> pd.Categorical:
+def numbered_categories(codes: Any) -> pd.Categorical:
     """Turn codes into the categories "0", "1", ..., with -1 as missing."""
-    names = pd.Index([f"{prefix}{i}" for i in range(codes.max(initial=-1) + 1)], dtype=object)
+    names = pd.Index([str(i) for i in range(codes.max(initial=-1) + 1)], dtype=object)
     return pd.Categorical.from_codes(codes, names)

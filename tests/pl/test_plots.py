@@ -64,7 +64,8 @@ def test_streamlines_stay_inside(decomposed):
     ax = svh.pl.stream(decomposed, "total", show=False)
     points = np.concatenate(of_kind(ax, LineCollection)[0].get_segments())
     assert len(points) > 500
-    assert Result(decomposed, "hodge").flow.holds(points).all()
+    flow = Result(decomposed, "hodge").flow
+    assert (flow.grid.interpolation(points) @ flow.level_set.ravel() < 0).all()
 
 
 def test_colours(decomposed):

@@ -144,9 +144,9 @@ def note(ax: Axes, text: str) -> None:
     _shrink_to_fit(drawn, ax)
 
 
-def name_rows(ax: Axes, names: Sequence[str], size: float | str = SMALL) -> None:
+def name_rows(ax: Axes, names: Sequence[str]) -> None:
     """Label rows 0, 1, ... from the top down."""
-    ax.set_yticks(range(len(names)), [wrapped(name) for name in names], fontsize=size)
+    ax.set_yticks(range(len(names)), [wrapped(name) for name in names], fontsize=SMALL)
     ax.set_ylim(len(names) - 0.5, -0.5)
     literal(*ax.get_yticklabels())
 
