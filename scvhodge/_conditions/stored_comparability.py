@@ -12,7 +12,7 @@ from scvhodge._conditions.stored_design import Design
 from scvhodge._flow.batches import BATCH_SAMPLE, Overlay
 from scvhodge._flow.fit import fit_states
 from scvhodge._flow.flow import Flow
-from scvhodge._inputs.scvelo import finished_embeddings, has_graph, scvelo_params
+from scvhodge._inputs.scvelo import finished_embeddings, has_graph
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._report import logger
@@ -185,5 +185,5 @@ def _is_projected(result: Result) -> bool:
     if result.in_expression_space:
         return False
     adata, vkey = result.adata, str(result.params["vkey"])
-    listed = {name.casefold() for name in finished_embeddings(scvelo_params(adata, vkey))}
+    listed = {name.casefold() for name in finished_embeddings(adata, vkey)}
     return str(result.params["basis"]).casefold() in listed or has_graph(adata, vkey)

@@ -27,16 +27,10 @@ def same_mode(adata: AnnData, vkey: str, layer: str) -> dict[tuple[str, str], An
     return {} if mode is None else {("uns", f"{layer}_params"): {"mode": mode}}
 
 
-def scvelo_would_project(adata: AnnData, vkey: str, basis: str) -> bool:
-    """Tell whether scVelo counts its arrows on an embedding as out of date."""
-    return f"{vkey}_params" in adata.uns and basis not in finished_embeddings(
-        scvelo_params(adata, vkey)
-    )
-
-
-def finished_embeddings(params: Mapping[str, Any]) -> list[str]:
+def finished_embeddings(adata: AnnData, vkey: str) -> list[str]:
     """List the embeddings on which scVelo takes its arrows to be up to date."""
-    return [str(name) for name in np.ravel(np.asarray(params.get("embeddings", [])))]
+    listed = scvelo_params(adata, vkey).get("embeddings", [])
+    return [str(name) for name in np.ravel(np.asarray(listed))]
 
 
 def made_from(adata: AnnData, layer: str) -> list[tuple[str, str]]:

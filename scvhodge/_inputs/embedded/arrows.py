@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
+from scvhodge import _imports
 from scvhodge._errors import InputError
 from scvhodge._inputs import changes
-from scvhodge._inputs.embedded import projection
 from scvhodge._inputs.embedded.arrays import numeric_columns
 from scvhodge._inputs.embedded.arrow_marks import Match, mark_arrows, match_arrows
 from scvhodge._inputs.embedded.graph import Graph, find_graph
 from scvhodge._inputs.fingerprint import Cells
-from scvhodge._inputs.scvelo import scvelo_params, scvelo_would_project
+from scvhodge._inputs.scvelo import finished_embeddings, scvelo_params
 from scvhodge._report import logger, warn
+from scvhodge._schema import keys
 from scvhodge._schema.formats import is_record
 from scvhodge._schema.ownership import Entry
 from scvhodge._types import Floats
@@ -58,7 +59,7 @@ class ArrowFinder:
         graph = find_graph(self.adata, self.vkey)
         if self.vectors_key not in self.adata.obsm:
             return self._project(graph)
-        if note := projection.projection_note(self.adata, self.vectors_key):
+        if note := self.adata.uns.get(keys.PROJECTIONS, {}).get(self.vectors_key):
             points, arrows = self._read(self.points_key), self._read(self.vectors_key)
             match = match_arrows(note.get("marks", {}), points, arrows)
             if match is Match.SAME and not changes.graph_has_changed(note, graph):
@@ -82,18 +83,41 @@ class ArrowFinder:
                 f"'{self.vkey}_graph' to project. Run `scvelo.tl.velocity_graph` again."
             )
         points = self._read(self.points_key)
-        arrows = projection.project_velocity(self.adata, graph, points)
+        arrows = _project_velocity(self.adata, graph, points)
         logger.info("Projected the velocity graph with scVelo, into obsm[%r].", self.vectors_key)
         self._check_layer(graph)
-        entries = projection.projection_entries(
-            self.adata, graph, self.basis, self.vectors_key, points, arrows
-        )
-        return Arrows(self.vectors_key, arrows, graph, entries=entries)
+        return Arrows(self.vectors_key, arrows, graph, entries=self._entries(graph, points, arrows))
+
+    def _entries(self, graph: Graph, points: Floats, arrows: Floats) -> dict[Entry, Any]:
+        """Return what to write for a new projection: the arrows, and a note of their inputs.
+
+        The arrows are not scaled for drawing. So the basis is taken off scVelo's list of finished
+        embeddings, and scVelo's next plot scales them.
+        """
+        adata, cells = self.adata, Cells(points, np.ones(len(points), dtype=bool))
+        note = changes.describe_graph(adata, graph, cells)
+        note |= {"marks": mark_arrows(points, arrows), "points_checksum": cells.checksum()}
+        notes = {**adata.uns.get(keys.PROJECTIONS, {}), self.vectors_key: note}
+        entries = {("obsm", self.vectors_key): arrows, ("uns", keys.PROJECTIONS): notes}
+        if self.basis in (listed := finished_embeddings(adata, self.vkey)):
+            params = dict(scvelo_params(adata, self.vkey))
+            del params["embeddings"]
+            if others := [name for name in listed if name != self.basis]:
+                params["embeddings"] = others
+            entries["uns", f"{self.vkey}_params"] = params
+        return entries
 
     def _given(self, graph: Graph | None) -> Arrows:
         """Check arrows that another tool made, against the graph and against earlier runs."""
-        _check_widths(self.adata, self.points_key, self.vectors_key, self.dims)
         values, doubt = self.adata.obsm[self.vectors_key], None
+        width, given = self.adata.obsm[self.points_key].shape[1], values.shape[1]
+        # scVelo can be told to project only the leading columns.
+        if not max(self.dims) < given <= width:
+            raise InputError(
+                f"The shapes disagree: `obsm[{self.points_key!r}]` has {width} columns and "
+                f"`obsm[{self.vectors_key!r}]` has {given}. "
+                "Run `scvelo.tl.velocity_embedding` again."
+            )
         if graph is not None:
             arrows = self._read(self.vectors_key)
             points = self._read(self.points_key, tuple(range(arrows.shape[1])))
@@ -102,7 +126,8 @@ class ArrowFinder:
             if agreement.size and np.mean(agreement > _EXACT) > 0.99:
                 self._check_layer(graph)
                 return Arrows(self.vectors_key, values, graph, self._marks()[0])
-            if agreement.size and scvelo_would_project(self.adata, self.vkey, self.basis):
+            is_listed = self.basis in finished_embeddings(self.adata, self.vkey)
+            if agreement.size and f"{self.vkey}_params" in self.adata.uns and not is_listed:
                 doubt = "are not from the present velocity graph, and may be from an earlier one"
             elif agreement.size and np.median(agreement) < _ALIKE:
                 doubt = "do not follow the velocity graph on this embedding, which may be newer"
@@ -153,12 +178,18 @@ class ArrowFinder:
         )
 
 
-def _check_widths(adata: AnnData, points_key: str, vectors_key: str, dims: tuple[int, ...]) -> None:
-    """Refuse arrows that lack the chosen columns, or have more than the embedding."""
-    width, given = adata.obsm[points_key].shape[1], adata.obsm[vectors_key].shape[1]
-    # scVelo can be told to project only the leading columns.
-    if not max(dims) < given <= width:
+def _project_velocity(adata: AnnData, graph: Graph, points: Floats) -> Floats:
+    """Return scVelo's embedded velocity. It works on a stand-in, so `adata` does not change."""
+    if misfit := graph.misfit(adata, points):
         raise InputError(
-            f"The shapes disagree: `obsm[{points_key!r}]` has {width} columns and "
-            f"`obsm[{vectors_key!r}]` has {given}. Run `scvelo.tl.velocity_embedding` again."
+            f"The velocity graph '{graph.vkey}_graph' {misfit}. "
+            "Run `scvelo.pp.moments` and `scvelo.tl.velocity_graph` again."
         )
+    graphs = {f"velocity_{suffix}": part for suffix, part in graph.parts.items()}
+    # With a graph at hand scVelo reads nothing from the layer, but needs it to exist.
+    stand_in = AnnData(np.zeros((len(points), 1)), uns=graphs, obsm={"X_basis": points})
+    stand_in.layers["velocity"] = stand_in.X
+    with _imports.quiet_scvelo() as scvelo:
+        # Its autoscaling opens a figure, and only changes the unit of speed.
+        scvelo.tl.velocity_embedding(stand_in, basis="basis", autoscale=False)
+    return np.asarray(stand_in.obsm["velocity_basis"])
