@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from scvhodge._flow.batches import BATCH_SAMPLE, Overlay
 from scvhodge._flow.fit import Fit
 from scvhodge._genes.jacobian import Jacobian
-from scvhodge._inputs.annotations.batches import find_overlay
 from scvhodge._inputs.embedded.embedding import Coordinates
 from scvhodge._inputs.fingerprint import Cells
 from scvhodge._matrices.averages import Matrix
@@ -34,7 +34,7 @@ class Request:
         """Measure the batches' effects on the expression, and warn where that cannot be done."""
         if self.batches is None or self.expression is None:
             return None
-        overlay = find_overlay(placed, self.batches)
+        overlay = Overlay(placed.points, self.batches, placed.sample(BATCH_SAMPLE))
         effects, n_batches = overlay.effects(self.expression), np.count_nonzero(overlay.sizes)
         n_apart = n_batches if effects is None else overlay.apart.sum()
         if n_apart and n_batches > 1:

@@ -11,7 +11,7 @@ from anndata import AnnData
 
 from scvhodge._arrays import series
 from scvhodge._errors import InputError, MissingKeyError, StaleResultError
-from scvhodge._flow.batches import Overlay
+from scvhodge._flow.batches import BATCH_SAMPLE, Overlay
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.settings import Settings
 from scvhodge._flow.states import SAMPLE, Layers, read_states
@@ -19,8 +19,8 @@ from scvhodge._flow.surface import States
 from scvhodge._flow.transforms import SCALE_SAMPLE, are_counts
 from scvhodge._inputs import changes
 from scvhodge._inputs.adata import check_adata
-from scvhodge._inputs.annotations.batches import batch_codes, find_overlay
 from scvhodge._inputs.annotations.columns import as_flags
+from scvhodge._inputs.annotations.labels import batch_codes
 from scvhodge._inputs.embedded.arrays import numeric_columns
 from scvhodge._inputs.embedded.graph import find_graph
 from scvhodge._inputs.expression import (
@@ -345,7 +345,9 @@ class Result:
     @cached_property
     def _overlay(self) -> Overlay | None:
         """Where the batches meet, which is the same for every matrix."""
-        return None if self.batches is None else find_overlay(self._placed, self.batches)
+        if self.batches is None:
+            return None
+        return Overlay(self.points, self.batches, self._placed.sample(BATCH_SAMPLE))
 
     def without_batches(self, matrix: Matrix) -> Matrix:
         """Return a matrix of all cells, to be read through `_matrices`, less its batch effects."""

@@ -21,7 +21,7 @@ from scvhodge._flow.settings import Settings
 from scvhodge._flow.transforms import TRANSFORMS, Transform
 from scvhodge._genes.jacobian import Jacobian
 from scvhodge._inputs.adata import check_adata
-from scvhodge._inputs.annotations.batches import batch_codes
+from scvhodge._inputs.annotations.labels import batch_codes
 from scvhodge._inputs.annotations.subsets import read_mask
 from scvhodge._inputs.changes import describe_batches
 from scvhodge._inputs.embedded.embedding import check_names

@@ -1,4 +1,4 @@
-"""Labels of any type, and their stored colours."""
+"""Labels of any type, such as batches, and their stored colours."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -11,6 +11,7 @@ from anndata import AnnData
 from scvhodge._errors import InputError
 from scvhodge._inputs.annotations.columns import label_text, named_column
 from scvhodge._schema import keys
+from scvhodge._types import Ints
 
 
 def labels(adata: AnnData, name: str, argument: str) -> pd.Categorical:
@@ -68,3 +69,11 @@ def stored_colours(adata: AnnData, column: str) -> dict[str, Any] | list[Any]:
     if isinstance(stored, list | tuple):
         return list(stored)
     return list(np.atleast_1d(stored))
+
+
+def batch_codes(adata: AnnData, batch_key: str | None) -> Ints | None:
+    """Return each cell's batch, from 0. Cells without a label form a batch of their own."""
+    if batch_key is None:
+        return None
+    batches = labels(adata, batch_key, "batch_key")
+    return np.where(batches.codes < 0, len(batches.categories), batches.codes.astype(np.int32))
