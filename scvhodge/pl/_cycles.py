@@ -60,11 +60,6 @@ def cycles(
         beside the phase portraits of its four best genes. With `ax`, only the first plane is drawn.
     {shared}
 
-    Returns
-    -------
-    matplotlib.axes.Axes, numpy.ndarray or None
-        The Axes, or an array of them for several colours, unless the figure is shown.
-
     Examples
     --------
     >>> import scvhodge as svh

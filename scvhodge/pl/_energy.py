@@ -44,11 +44,6 @@ def energy(
         of the whole domain, also for a subset.
     {shared}
 
-    Returns
-    -------
-    matplotlib.axes.Axes or None
-        The Axes, unless the figure is shown.
-
     Examples
     --------
     >>> import scvhodge as svh

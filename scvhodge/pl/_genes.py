@@ -71,11 +71,6 @@ def genes(
         How many genes.
     {shared}
 
-    Returns
-    -------
-    matplotlib.axes.Axes or None
-        The Axes, unless the figure is shown.
-
     Examples
     --------
     >>> import scvhodge as svh

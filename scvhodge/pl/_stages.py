@@ -35,11 +35,6 @@ def stages(
         A column of `obs`, such as the cell type or the sample, to draw a bar for each group.
     {shared}
 
-    Returns
-    -------
-    matplotlib.axes.Axes or None
-        The Axes, unless the figure is shown.
-
     Examples
     --------
     >>> import scvhodge as svh

@@ -81,11 +81,6 @@ def trends(
         cell. Without it the cells are grey, and `groups` and `palette` apply to the curves.
     {shared}
 
-    Returns
-    -------
-    matplotlib.axes.Axes, numpy.ndarray or None
-        The Axes, or an array of them for several genes, unless the figure is shown.
-
     Examples
     --------
     >>> import scvhodge as svh

@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from anndata import AnnData
+from matplotlib.axes import Axes
 
 from scvhodge._errors import InputError
 from scvhodge._results.result import Result
@@ -37,11 +38,9 @@ _COMMON_DOCS = {
     ),
 }
 _PARAMETERS = "Parameters\n----------"
-#: What a plot returns, unless its docstring says so itself.
-_RETURNS = """
-Returns
--------
-matplotlib.axes.Axes, numpy.ndarray or None
+#: What a chart returns, and a plot that may have several panels, unless its docstring says so.
+_ONE_PANEL = "matplotlib.axes.Axes or None\n    The Axes, unless the figure is shown."
+_PANELS = """matplotlib.axes.Axes, numpy.ndarray or None
     The Axes, or an array of them for several panels, unless the figure is shown."""
 #: Other names that scanpy, scVelo and Matplotlib have for our arguments.
 _ALIASES = {"color_map": "cmap", "s": "size", "c": "color", "arrowsize": "arrow_size"}
@@ -90,13 +89,14 @@ def takes(*shared: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
             return plot(*args, **options)
 
         checked.__dict__["__signature__"] = signature.replace(parameters=own + added)
-        checked.__doc__ = _document(plot.__doc__ or "", names)
+        returned = _ONE_PANEL if signature.return_annotation == Axes | None else _PANELS
+        checked.__doc__ = _document(plot.__doc__ or "", names, returned)
         return checked
 
     return decorate
 
 
-def _document(docstring: str, names: list[str]) -> str:
+def _document(docstring: str, names: list[str], returned: str) -> str:
     """Describe the shared arguments and the Axes, where a docstring does not do so itself."""
     docstring, docs = inspect.cleandoc(docstring), _COMMON_DOCS | DOCS
     lines = docstring.splitlines()
@@ -107,7 +107,7 @@ def _document(docstring: str, names: list[str]) -> str:
     }
     if "adata" in entries:
         docstring = docstring.replace(_PARAMETERS, f"{_PARAMETERS}\n{entries.pop('adata')}")
-    returns = [] if "Returns" in lines else [_RETURNS]
+    returns = [] if "Returns" in lines else [f"\nReturns\n-------\n{returned}"]
     return docstring.replace("{shared}", "\n".join([*entries.values(), *returns]))
 
 
