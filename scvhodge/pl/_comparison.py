@@ -90,7 +90,7 @@ def comparison(
         needed = len(axes[0].get_yticks()) * _ROW_HEIGHT + _MARGINS
         figure.set_figheight(max(figure.get_figheight(), needed))
     canvas.retitle(axes, style)
-    return canvas.finish_all(axes, show)
+    return canvas.finish(np.array(axes), show)
 
 
 def _draw_chart(ax: Axes, result: Result, sections: list[list[_Row]]) -> None:

@@ -68,7 +68,7 @@ def draw_planes(result: Result, color: Any, style: Style, ax: Any, show: bool | 
             _draw_portrait(axes[-1], result, plane, rank)
     canvas.retitle(axes, style)
     legends.make_room(drawn_legends)
-    return canvas.finish_all(axes, show)
+    return canvas.finish(np.array(axes), show)
 
 
 def _colourings(result: Result, plane: CyclePlane, color: Any, style: Style) -> list[Colouring]:

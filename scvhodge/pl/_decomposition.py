@@ -96,7 +96,7 @@ def decomposition(
         )
     canvas.retitle(axes, style)
     legends.make_room(drawn_legends)
-    return canvas.finish_all(axes, show)
+    return canvas.finish(np.array(axes), show)
 
 
 def _match_titles(row: list[Axes]) -> None:

@@ -64,7 +64,7 @@ def stability(
     _draw_shares(axes[0], result)
     _draw_agreement(axes[1], result)
     canvas.retitle(axes, style)
-    return canvas.finish_all(axes, show)
+    return canvas.finish(np.array(axes), show)
 
 
 def _draw_shares(ax: Axes, result: Result) -> None:

@@ -26,7 +26,7 @@ from scvhodge.pl._draw.arguments import prepare, takes
 from scvhodge.pl._draw.cells import Cells, palette
 from scvhodge.pl._draw.colouring import Colouring, check_categories, chosen_groups, colourings
 from scvhodge.pl._draw.colours import label_colours, spread_colours
-from scvhodge.pl._draw.panels import Drawn
+from scvhodge.pl._draw.panels import Drawn, finish_panels
 from scvhodge.pl._draw.stages import mark_on_axis, stage_spans
 from scvhodge.pl._draw.style import CELLS, GENES, LEGEND, Style
 from scvhodge.pl._draw.text import PHASE_TICKS, literal
@@ -130,10 +130,7 @@ def trends(
     last_of_first_row = axes[canvas.grid_shape(len(axes), style)[1] - 1]
     beside = axes[-1] if ax is not None or style.legend_loc == "on data" else last_of_first_row
     drawn_legends = cells.explain([beside], sized=legends.is_sized(style, ax), extra=keys)
-    canvas.retitle(axes, style)
-    if ax is None:
-        legends.make_room(drawn_legends)
-    return canvas.finish_any(axes, show, ax)
+    return finish_panels(axes, drawn_legends, style, "", show, ax)
 
 
 def _lines(

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import matplotlib as mpl
 import numpy as np
@@ -16,12 +16,13 @@ from matplotlib.legend import Legend
 from matplotlib.patches import Patch
 from matplotlib.text import Text
 from matplotlib.ticker import PercentFormatter
-from numpy.typing import NDArray
 
 from scvhodge._errors import InputError
 from scvhodge.pl._draw.frame import inches, panel_inches
 from scvhodge.pl._draw.style import Style
 from scvhodge.pl._draw.text import LETTER, literal, wrapped
+
+T = TypeVar("T")
 
 #: Font sizes, relative to Matplotlib's and scanpy's setting.
 LABEL, SMALL = "medium", "small"
@@ -201,23 +202,9 @@ def should_show(show: bool | None, given: Any = None) -> bool:
     return given is None and (scanpy is None or bool(scanpy.settings.autoshow))
 
 
-def finish(ax: Axes, show: bool | None, given: Any) -> Axes | None:
-    """Show a single panel or return it."""
+def finish(drawn: T, show: bool | None, given: Any = None) -> T | None:
+    """Show the figure, or return its Axes or their array."""
     if should_show(show, given):
         plt.show()
         return None
-    return ax
-
-
-def finish_all(
-    axes: Sequence[Axes], show: bool | None, given: Any = None
-) -> NDArray[np.object_] | None:
-    """Show several panels or return them."""
-    return None if finish(axes[0], show, given) is None else np.array(axes, dtype=object)
-
-
-def finish_any(
-    axes: Sequence[Axes], show: bool | None, given: Any
-) -> Axes | NDArray[np.object_] | None:
-    """Show the panels, or return the only one or an array of several."""
-    return finish(axes[0], show, given) if len(axes) == 1 else finish_all(axes, show, given)
+    return drawn

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.legend import Legend
 from numpy.typing import NDArray
 
 from scvhodge._results.result import Result
@@ -60,10 +61,7 @@ def draw_panels(
     drawn_legends, sized = [], legends.is_sized(style, ax)
     for panel, drawn in zip(axes, cells, strict=True):
         drawn_legends += drawn.explain([panel], sized=sized, label=alone or style.title is not None)
-    canvas.retitle(axes, style, "" if alone or ax is not None else title)
-    if ax is None:
-        legends.make_room(drawn_legends)
-    return canvas.finish_any(axes, show, ax)
+    return finish_panels(axes, drawn_legends, style, "" if alone else title, show, ax)
 
 
 def charts_and_maps(
@@ -92,3 +90,13 @@ def charts_and_maps(
         drawn_legends += drawn.explain([axes[-1]], sized=style.figsize is not None, label=is_titled)
     legends.make_room(drawn_legends)
     return axes
+
+
+def finish_panels(
+    axes: list[Axes], to_fit: list[Legend], style: Style, heading: str, show: bool | None, ax: Any
+) -> Drawn:
+    """Title the panels and fit their legends in. Show them, or return the only one or an array."""
+    canvas.retitle(axes, style, heading if ax is None else "")
+    if ax is None:
+        legends.make_room(to_fit)
+    return canvas.finish(axes[0] if len(axes) == 1 else np.array(axes), show, ax)
