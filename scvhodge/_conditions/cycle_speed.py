@@ -9,7 +9,6 @@ swing wider, and so count more. Each gene's tangent is therefore set against its
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,22 +24,12 @@ _HARMONICS = 2
 _ROUNDS = 3
 
 
-@dataclass(frozen=True, eq=False)
-class Swings:
-    """For each gene of one sample, a lead as a fraction, and the variance of either part.
-
-    `ahead` over `along` is proportional to the cycle's frequency.
-    """
-
-    ahead: Floats
-    along: Floats
-    variance: Floats
-
-
-def swings(phase: Floats, spliced: Floats, leader: Floats, has_unspliced: bool) -> Swings | None:
+def swings(phase: Floats, spliced: Floats, leader: Floats, has_unspliced: bool) -> Floats | None:
     """Fit the genes of a sample's cycling cells, or return None if these do not go round.
 
-    The `leader` is unspliced RNA, or else the rate of change of `spliced`.
+    The `leader` is unspliced RNA, or else the rate of change of `spliced`. The three rows are
+    each gene's lead as a fraction, `ahead` over `along`, which is proportional to the cycle's
+    frequency, and the variance of either part.
     """
     design = fourier(phase, _HARMONICS)
     n_cells, n_terms = design.shape
@@ -64,18 +53,16 @@ def swings(phase: Floats, spliced: Floats, leader: Floats, has_unspliced: bool) 
     else:
         along = np.abs(level) ** 2 - level_error
     variance = np.abs(level) ** 2 * lead_error + np.abs(lead) ** 2 * level_error
-    return Swings(product.imag, along, variance)
+    return np.array([product.imag, along, variance])
 
 
-def relative_speeds(samples: Sequence[Swings | None]) -> Floats:
+def relative_speeds(samples: Sequence[Floats | None]) -> Floats:
     """Return each sample's speed in a unit that all share, or NaN. It needs no labels."""
     speeds = np.full(len(samples), np.nan)
     known = {number: sample for number, sample in enumerate(samples) if sample is not None}
     if not known:
         return speeds
-    ahead, along, variance = np.array(
-        [(sample.ahead, sample.along, sample.variance) for sample in known.values()]
-    ).swapaxes(0, 1)
+    ahead, along, variance = np.stack(list(known.values()), axis=1)
     # A velocity that was fitted to each sample apart may lack a gene in some.
     genes = (variance > 0).all(axis=0)
     ahead, along, variance = ahead[:, genes], along[:, genes], variance[:, genes]

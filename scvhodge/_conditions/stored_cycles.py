@@ -9,7 +9,7 @@ import pandas as pd
 from scvhodge._arrays import safe_divide
 from scvhodge._conditions import cautions, welch
 from scvhodge._conditions.cautions import Caution
-from scvhodge._conditions.cycle_speed import LEAST_CELLS, Swings, relative_speeds, swings
+from scvhodge._conditions.cycle_speed import LEAST_CELLS, relative_speeds, swings
 from scvhodge._conditions.permutations import Samples
 from scvhodge._conditions.stored_comparability import Comparability
 from scvhodge._conditions.stored_design import Design, read_design
@@ -108,7 +108,7 @@ def design_checksum(result: Result, design: Design) -> str:
 
 def _speedometer(
     result: Result, checks: Comparability, genes: Ints, phase: Floats
-) -> tuple[Callable[[Ints], Swings | None], _Notes]:
+) -> tuple[Callable[[Ints], Floats | None], _Notes]:
     """Choose the best source for a cycle's speed. Return what measures some cells, and notes."""
     kinetics = result.kinetics
     notes: _Notes = [*checks.cycle_cautions, *checks.batch_cautions, *checks.counting_cautions]
@@ -128,7 +128,7 @@ def _speedometer(
         if kinetics.are_counts:
             sizes = [_cell_sizes(matrix) for matrix in pair]
 
-    def measure(cells: Ints) -> Swings | None:
+    def measure(cells: Ints) -> Floats | None:
         spliced, leader = (
             safe_divide(blocks.read_cells(matrix, cells, genes), size[cells, None])
             for matrix, size in zip(pair, sizes, strict=True)

@@ -190,14 +190,7 @@ def _overall_table(
         ("speed", overall.speed_ratio, overall.speed_pvalue),
     ]:
         contrast = measure(vectors, cells, samples)
-        rows.append(
-            {
-                "test": test,
-                "effect": contrast.effect,
-                "pvalue": np.nan if deals is None else pvalue(vectors, cells, samples, deals),
-                "group": names[contrast.group],
-                "reference": names[contrast.reference],
-                "note": notes[test],
-            }
-        )
-    return pd.DataFrame(rows)
+        chance = np.nan if deals is None else pvalue(vectors, cells, samples, deals)
+        pair = names[contrast.group], names[contrast.reference]
+        rows.append([test, contrast.effect, chance, *pair, notes[test]])
+    return pd.DataFrame(rows, columns=["test", "effect", "pvalue", "group", "reference", "note"])
