@@ -14,8 +14,7 @@ from scvhodge._conditions.permutations import Samples
 from scvhodge._conditions.stored_comparability import Comparability
 from scvhodge._conditions.stored_design import Design, read_design
 from scvhodge._cycles.stages import STAGES, stage_of
-from scvhodge._cycles.stored.reading import cycle_genes, cycle_phases
-from scvhodge._cycles.stored.stages import stage_borders
+from scvhodge._cycles.stored.reading import cycle_genes, cycle_phases, stage_borders
 from scvhodge._errors import StaleResultError
 from scvhodge._inputs.fingerprint import checksum
 from scvhodge._matrices import blocks

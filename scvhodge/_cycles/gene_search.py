@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from scvhodge._arrays import safe_divide, unit_vectors
-from scvhodge._cycles.clock.setting import set_clock
+from scvhodge._cycles.clock.clock import set_clock
 from scvhodge._cycles.cycle import REPEATED, Cycle
 from scvhodge._cycles.evidence import lead
 from scvhodge._cycles.evidence.lead import Verdict

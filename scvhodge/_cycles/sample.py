@@ -5,20 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from scvhodge._arrays import zero_if_unknown
-from scvhodge._cycles.doublets import like_doublets, made_up
 from scvhodge._cycles.proposals.groups import MIN_GROUP_CELLS, nested_groups
 from scvhodge._flow.states import STATE_AXES
 from scvhodge._flow.transforms import roots
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
-from scvhodge._matrices.axes import centre, leading_axes
-from scvhodge._matrices.kinetics import MIN_GENES, PROBE, Kinetics
+from scvhodge._matrices.axes import centre, leading_axes, squared_distances
+from scvhodge._matrices.kinetics import AVERAGED, MIN_GENES, PROBE, Kinetics
 from scvhodge._types import Bools, Floats, Ints
 
 #: The most variable genes that are searched, a little more than users commonly select.
 _MAX_GENES = 2500
 #: The most cells that are searched, and the most entries of a layer: 100 MB.
 _MAX_CELLS, _MAX_ENTRIES = 20_000, 25_000_000
+#: Among as many made-up doublets as cells, this share of a cell's neighbours marks it. The sparse
+#: stretch of a true cycle, after mitosis, stays below that in simulated cultures.
+_AMONG_DOUBLETS = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +85,14 @@ def read_sample(kinetics: Kinetics, cells: Ints, rng: np.random.Generator) -> Sa
     if len(genes) < MIN_GENES or len(cells) < MIN_GROUP_CELLS // 2:
         return None
     states = _read(kinetics.spliced, cells, genes)
-    doublets = made_up(states[:PROBE]) if len(cells) > PROBE / 2 else None
+    # No cells are marked in a small sample, where a neighbourhood spans much of a true cycle.
+    doublets = _made_up(states[:PROBE]) if len(cells) > PROBE / 2 else None
     states, scale = _scaled(states, genes, use_roots)
     axes = leading_axes(states, rng.standard_normal((len(cells), STATE_AXES), np.float32), rounds=3)
     positions = states @ axes
     is_like_doublet = np.zeros(len(cells), dtype=bool)
     if doublets is not None:
-        is_like_doublet = like_doublets(positions, positions[:PROBE], scale.of(doublets) @ axes)
+        is_like_doublet = _like_doublets(positions, positions[:PROBE], scale.of(doublets) @ axes)
     order, groups = nested_groups(positions)
     cells = cells[order]
 
@@ -153,3 +156,25 @@ def _scaled(values: Floats, genes: Ints, use_roots: bool) -> tuple[Floats, Scale
     if use_roots:
         roots(values, out=values)
     return values, Scale(genes, use_roots, centre(values))
+
+
+def _like_doublets(positions: Floats, cells: Floats, doublets: Floats) -> Bools:
+    """Mark the positions that have far more made-up `doublets` than real `cells` round them.
+
+    Averaging lines doublets up into a bridge between states, which closes an open path.
+    """
+    both = np.vstack([doublets, cells])
+    marked = np.empty(len(positions), dtype=bool)
+    for part in blocks.slices(len(positions), len(both), blocks.CACHE_ENTRIES, times=4):
+        distances = squared_distances(positions[part], both)
+        reach = np.partition(distances, AVERAGED - 1)[:, AVERAGED - 1, None]
+        n_doublets = np.count_nonzero(distances[:, : len(doublets)] <= reach, axis=1)
+        marked[part] = n_doublets > _AMONG_DOUBLETS * AVERAGED
+    return marked
+
+
+def _made_up(expression: Floats) -> Floats:
+    """Mix each cell with the one before it. The cells must come in a random order."""
+    # One cell of a doublet often has twice the RNA of the other.
+    shares = np.linspace(1 / 3, 2 / 3, len(expression), dtype=expression.dtype)[:, None]
+    return np.asarray(shares * expression + (1 - shares) * np.roll(expression, 1, axis=0))

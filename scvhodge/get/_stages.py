@@ -3,7 +3,7 @@
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._cycles.stored.stages import stage_table
+from scvhodge._cycles.stored.reading import stage_table
 from scvhodge._results.result import Result
 
 

@@ -5,8 +5,8 @@ from typing import Any
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from scvhodge._cycles.stages import STAGES
-from scvhodge._cycles.stored.stages import NAMES, stage_table
+from scvhodge._cycles.stages import NAMES, STAGES
+from scvhodge._cycles.stored.reading import stage_table
 from scvhodge.pl._draw import canvas
 from scvhodge.pl._draw.arguments import prepare, takes
 from scvhodge.pl._draw.style import FIGURE

@@ -6,13 +6,12 @@ import numpy as np
 from anndata import AnnData
 
 from scvhodge._checks import check_choice
-from scvhodge._cycles import notices
-from scvhodge._cycles.origin import from_mitosis, from_origin
 from scvhodge._cycles.search import SEARCHES, Search
-from scvhodge._cycles.stages import with_stages
+from scvhodge._cycles.stages import from_mitosis, from_origin, with_stages
 from scvhodge._cycles.stored.search import CycleGenes, find_all
 from scvhodge._cycles.stored.section import candidates_table, cycles_update
 from scvhodge._cycles.stored.sources import warn_of_sources
+from scvhodge._cycles.verdicts import report_cycles
 from scvhodge._cycles.waves import Waves
 from scvhodge._inputs.annotations.markers import Markers, checked_markers
 from scvhodge._inputs.annotations.scores import read_score
@@ -127,7 +126,7 @@ def cycles(
 
     found = confirmed + found[len(confirmed) :]
     table = candidates_table(found, waves, genes.scores)
-    notices.report(table, searched_genes=genes.were_searched)
+    report_cycles(table, searched_genes=genes.were_searched)
     warn_of_sources(result, found, waves)
     if confirmed:
         _check_rankings(result, origin)

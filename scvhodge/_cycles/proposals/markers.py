@@ -4,8 +4,8 @@ import numpy as np
 
 from scvhodge._arrays import safe_divide
 from scvhodge._cycles.circle import as_complex
+from scvhodge._cycles.clock.clock import MOST_GENES
 from scvhodge._cycles.clock.kinds import kind_axes, kinds_of
-from scvhodge._cycles.clock.setting import MOST_GENES
 from scvhodge._cycles.evidence.portraits import Plane, plane_of
 from scvhodge._cycles.sample import Sample
 from scvhodge._cycles.verdicts import MIN_CYCLE_CELLS

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scvhodge._cycles.circle import as_columns
+from scvhodge._cycles.clock.clock import MOST_GENES
 from scvhodge._cycles.clock.mixture import RIDGE
-from scvhodge._cycles.clock.setting import MOST_GENES
 from scvhodge._cycles.stored.reading import cycle_genes, cycle_places
 from scvhodge._cycles.waves import SAMPLE, areas_round, gene_motion
 from scvhodge._errors import InputError

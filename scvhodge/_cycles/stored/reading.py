@@ -1,4 +1,4 @@
-"""Reading the cycles of a stored result: their table, cells, phases and genes."""
+"""Reading the cycles of a stored result: their table, cells, phases, genes and stages."""
 
 from collections.abc import Sequence
 from numbers import Integral
@@ -9,8 +9,10 @@ import pandas as pd
 from scvhodge._cycles.circle import as_complex, wrap
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.proposals.embedding import covers
+from scvhodge._cycles.stages import BORDERS, NAMES
 from scvhodge._cycles.stored.search import CycleGenes, find_all
 from scvhodge._errors import MissingKeyError, StaleResultError
+from scvhodge._inputs.annotations.labels import labels
 from scvhodge._inputs.embedded.arrays import numeric_columns
 from scvhodge._report import warn
 from scvhodge._results.result import Result
@@ -144,3 +146,35 @@ def main_cycle(cycles: Sequence[Cycle], group: Bools) -> Cycle | None:
     """Return the cycle that has most cells in a group, unless none has any."""
     counts = [np.count_nonzero(group[cycle.cells]) for cycle in cycles]
     return cycles[int(np.argmax(counts))] if any(counts) else None
+
+
+def stage_borders(result: Result, number: int) -> Floats | None:
+    """Return the phases at which a stored cycle's `STAGES` start, if it has any."""
+    borders = result.table("cycles").loc[number, list(BORDERS)].to_numpy(dtype=float)
+    return borders if np.isfinite(borders).all() else None
+
+
+def stage_table(result: Result, groupby: str | None) -> pd.DataFrame:
+    """Return the number of cells with a stage and the stages' shares, of all or of each group."""
+    cycles, stages = result.table("cycles"), np.full(len(result.inside), None)
+    if not cycles["is_cell_cycle"].any():
+        cause = "`scvhodge.get.cycles(adata, candidates=True)` says why."
+        if len(cycles):
+            cause = "A cycle is that only if `markers` peak on it, in S and then in G2M."
+        warn(f"No cell cycle was confirmed, so no cell has a stage. {cause}")
+    elif cycles[BORDERS[0]].isna().all():
+        raise MissingKeyError(
+            "These cycles were stored by an earlier release, without stages. "
+            "Run `scvhodge.tl.cycles` again."
+        )
+    else:
+        stages = result.obs("stage")
+    groups = np.full(len(stages), "all")
+    if groupby is not None:
+        groups = labels(result.adata, groupby, "groupby")
+    marks = pd.get_dummies(pd.Categorical(stages, NAMES)[result.inside]).set_axis(NAMES, axis=1)
+    counts = marks.groupby(groups[result.inside], observed=True).sum()
+    n_cells = counts.sum(axis=1)
+    table = counts.div(n_cells, axis=0)
+    table.insert(0, "n_cells", n_cells)
+    return table.set_axis(pd.Index(list(table.index), name=groupby))

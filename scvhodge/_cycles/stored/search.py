@@ -9,7 +9,7 @@ import numpy as np
 
 from scvhodge import _memory
 from scvhodge._cycles import search, waves
-from scvhodge._cycles.clock.setting import MOST_GENES, sharpened
+from scvhodge._cycles.clock.clock import MOST_GENES, sharpened
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.gene_search import GeneSearch
 from scvhodge._cycles.proposals.embedding import find_candidates

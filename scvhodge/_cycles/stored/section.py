@@ -8,15 +8,14 @@ import pandas as pd
 
 from scvhodge._cycles.circle import as_columns, wrap
 from scvhodge._cycles.cycle import Cycle
-from scvhodge._cycles.stages import BORDERS, stage_order
+from scvhodge._cycles.stages import BORDERS, NAMES, stage_of, stage_order
 from scvhodge._cycles.stored.reading import ALL_PLACES, for_each_cell
-from scvhodge._cycles.stored.stages import stage_columns
 from scvhodge._cycles.waves import Waves
 from scvhodge._results.result import Result, numbered_categories
 from scvhodge._results.writing import Update, to_table
 from scvhodge._schema import keys
 from scvhodge._schema.ownership import uncycled_entries
-from scvhodge._types import Floats, Ints
+from scvhodge._types import Bools, Floats, Ints
 
 
 def candidates_table(
@@ -76,7 +75,7 @@ def cycles_update(
     }
     codes, places = for_each_cell(cycles, n_cells)
     obs = {"cycle": numbered_categories(codes), "phase": wrap(np.angle(places))}
-    obs |= stage_columns(cycles, result.inside)
+    obs |= _stage_columns(cycles, result.inside)
     obsm = {keys.CYCLE_PLANE: as_columns(places)}
     if sum(len(cycle.cells) for cycle in cycles) > np.count_nonzero(codes >= 0):
         each = [as_columns(for_each_cell([cycle], n_cells)[1]) for cycle in cycles]
@@ -115,3 +114,16 @@ def _regions(result: Result, found: list[Cycle]) -> Ints:
             share = weight / np.maximum(result.sampler.sum(axis=0), np.finfo(float).tiny)
             regions[share > np.median(share[weight > 0]) / 2] = number
     return regions
+
+
+def _stage_columns(cycles: list[Cycle], inside: Bools) -> dict[str, Any]:
+    """Return the cells' stages and their probability of dividing, missing without a cell cycle."""
+    codes, dividing = np.full(len(inside), -1), np.full(len(inside), np.nan)
+    for cycle in cycles:
+        if cycle.borders is not None:
+            codes[inside] = 0
+            codes[cycle.cells] = 1 + stage_of(np.angle(cycle.places), cycle.borders)
+            # Without a clock, all that is known is whether a cell lies on the eddy.
+            probability = codes > 0 if cycle.probability is None else cycle.probability
+            dividing[inside] = probability[inside]
+    return {"stage": pd.Categorical.from_codes(codes, NAMES), "dividing": dividing}

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from scvhodge._cycles.circle import wrap
 from scvhodge._cycles.stages import STAGES
-from scvhodge._cycles.stored.stages import stage_borders
+from scvhodge._cycles.stored.reading import stage_borders
 from scvhodge._results.result import Result
 from scvhodge._types import Floats
 from scvhodge.pl._draw import canvas
