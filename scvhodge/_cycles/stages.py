@@ -19,9 +19,6 @@ NAMES = ("G0", *STAGES)
 #: A wave along the phase must explain this share of a score's variance, beyond chance, for the
 #: score to follow the cycle. Below it, a slope of the score across the embedding would do.
 _MIN_EXPLAINED = 0.05
-#: The G2M score must peak at least a sector of the turn from the S score's peak and from its
-#: trough. Scores that merely rise and fall together, as where cells stop dividing, have no order.
-_MIN_LAG = 1 / SECTORS
 #: A stage is on while its score is above this share of its range. It is more than half, since RNA
 #: outlasts its stage, and was chosen with the simulated organs in view.
 _HIGH = 0.6
@@ -42,7 +39,9 @@ def stage_order(scores: Floats, phase: Floats) -> tuple[float, bool]:
     """
     (s_crest, s_error), (g2m_crest, g2m_error) = (_crest(score, phase) for score in scores.T)
     lag = float(np.angle(np.exp(1j * (g2m_crest - s_crest)))) / (2 * np.pi)
-    margin = max(_MIN_LAG, 2 * np.hypot(s_error, g2m_error) / (2 * np.pi))
+    # The G2M score must peak at least a sector from the S score's peak and from its trough. Scores
+    # that merely rise and fall together, as where cells stop dividing, have no order.
+    margin = max(1 / SECTORS, 2 * np.hypot(s_error, g2m_error) / (2 * np.pi))
     return lag, bool(margin < lag < 0.5 - margin)
 
 

@@ -9,12 +9,7 @@ import numpy as np
 from scvhodge._cycles.cycle import Cycle
 from scvhodge._cycles.evidence.arrows import Motion
 from scvhodge._cycles.proposals.eddies import EddySearch
-from scvhodge._cycles.verdicts import (
-    NOT_CLOSED,
-    PASSES_THROUGH,
-    TOO_FEW_CELLS,
-    WITHIN_NOISE,
-)
+from scvhodge._cycles.verdicts import NOT_CLOSED, PASSES_THROUGH, TOO_FEW_CELLS, WITHIN_NOISE
 from scvhodge._flow.flow import Flow
 from scvhodge._types import Bools, Floats, Sparse
 from scvhodge.dec import Domain

@@ -9,7 +9,7 @@ from scvhodge._matrices.kinetics import AVERAGED
 from scvhodge._types import Floats, Ints
 
 #: The cells of the smallest group, which must hold a few neighbourhoods to go round.
-MIN_GROUP_CELLS = 4 * AVERAGED
+MIN_GROUP_CELLS = AVERAGED * 4
 #: A group is worth its own test once it has shrunk to this share of the last one tested.
 _SHRINKAGE = 0.8
 
