@@ -9,14 +9,12 @@ the stored field. Past 50,000 cells, a random 50,000 are drawn.
 from scvhodge.pl._comparison import comparison
 from scvhodge.pl._cycles import cycles
 from scvhodge.pl._decomposition import decomposition, stream
-from scvhodge.pl._distortion import distortion
-from scvhodge.pl._energy import energy
 from scvhodge.pl._genes import genes
 from scvhodge.pl._interactive import interactive
 from scvhodge.pl._lineages import endpoints, fates
-from scvhodge.pl._maps import domain, potential
+from scvhodge.pl._maps import distortion, domain, potential
+from scvhodge.pl._shares import energy, stages
 from scvhodge.pl._stability import stability
-from scvhodge.pl._stages import stages
 from scvhodge.pl._trends import trends
 
 __all__ = [

@@ -1,4 +1,4 @@
-"""`pl.energy`."""
+"""Charts of shares: `pl.energy` and `pl.stages`."""
 
 from typing import Any
 
@@ -6,6 +6,8 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
+from scvhodge._cycles.stages import NAMES, STAGES
+from scvhodge._cycles.stored.reading import stage_table
 from scvhodge._decomposition.energy import energy_table
 from scvhodge._results.result import Result
 from scvhodge.pl._draw import canvas
@@ -21,6 +23,8 @@ _COLOURS = {
     "tangential_curl": "#f5a54a",
     "tangential_harmonic": "#c8551b",
 }
+#: Grey for rest, and then ever darker round the cycle.
+_STAGE_COLOURS = dict(zip(NAMES, ["#d4d4d4", "#8fc1e3", "#f5a54a", "#a8321a"], strict=True))
 
 
 @takes(*FIGURE)
@@ -74,3 +78,43 @@ def _draw_shares(result: Result, shares: pd.Series, ax: Axes | None, style: Styl
     panel.bar_label(bars, texts, padding=3, fontsize=canvas.SMALL)
     canvas.name_rows(panel, [PLAIN_NAMES[name] for name in _COLOURS])
     return panel
+
+
+@takes(*FIGURE)
+def stages(
+    adata: AnnData,
+    *,
+    groupby: str | None = None,
+    key: str = "hodge",
+    ax: Axes | None = None,
+    show: bool | None = None,
+    **options: Any,
+) -> Axes | None:
+    """Draw the shares of :func:`scvhodge.get.stages`: the cells that rest, and each stage.
+
+    Parameters
+    ----------
+    adata
+        Cells that :func:`scvhodge.tl.cycles` has run on, or a subset of them.
+    groupby
+        A column of `obs`, such as the cell type or the sample, to draw a bar for each group.
+    {shared}
+
+    Examples
+    --------
+    >>> import scvhodge as svh
+    >>> adata = svh.tl.decompose(svh.datasets.simulate(), copy=True)
+    >>> svh.tl.cycles(adata, markers={"S": ["cycle_1"], "G2M": ["cycle_0"]})
+    >>> svh.pl.stages(adata, groupby="clusters", show=False).get_xlabel()
+    'Share of cells'
+    """
+    result, style = prepare(adata, key, options)
+    table = stage_table(result, groupby)
+    # Dividing cells come first, so that bars compare.
+    shares = table[[*STAGES, NAMES[0]]].fillna(0)
+    panel = canvas.stacked_bars(shares, _STAGE_COLOURS, ax, style)
+    if not table["n_cells"].any():
+        canvas.note(panel, "No cell cycle was confirmed")
+    canvas.label_shares(panel, "Share of cells")
+    canvas.retitle([panel], style)
+    return canvas.finish(panel, show, ax)
