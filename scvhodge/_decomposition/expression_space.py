@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from scvhodge._decomposition.captured import captured_share
+from scvhodge._arrays import safe_divide
 from scvhodge._decomposition.spaces import Request, Solved
 from scvhodge._flow.fit import fit_states
 from scvhodge._flow.metric import HALVING_OVERLAP
 from scvhodge._flow.settings import Settings
 from scvhodge._flow.states import SAMPLE, Layers, read_states
-from scvhodge._flow.surface import States
+from scvhodge._flow.surface import States, Surface
 from scvhodge._flow.transforms import Transform
 from scvhodge._genes.jacobian import Jacobian, gene_layers
 from scvhodge._inputs import changes
@@ -24,6 +24,8 @@ from scvhodge._inputs.usable import at_rest, in_range, moving_cells, placed_cell
 from scvhodge._inputs.velocity import find_velocity, velocity_layer_name
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
+from scvhodge._matrices.axes import centred, squared_distances
+from scvhodge._matrices.blocks import CACHE_ENTRIES, slices
 from scvhodge._report import warn
 from scvhodge._schema import keys
 from scvhodge._types import REMAINDERS, Bools, Floats, Ints
@@ -32,6 +34,11 @@ from scvhodge._types import REMAINDERS, Bools, Floats, Ints
 _FOLDED_SHARE = 0.1
 #: With less of the velocity than this along the embedding, the result says little of it.
 _LEAST_CAPTURED = 0.05
+#: The sampled cells whose velocities are averaged, as the nearest in state: 1% of the sample.
+_NEIGHBOURS = 15
+#: The whole energy counts as at least this many of its standard errors. Otherwise a velocity that
+#: is all noise would give a ratio of two chance values.
+_LEAST_SIGNAL = 3
 
 
 def in_expression(
@@ -59,7 +66,7 @@ def in_expression(
     flow, inside = fit.flow, fit.inside
     assert flow.geometry is not None
     cells = Cells(coordinates.points, inside)
-    captured = captured_share(surface, states, cells.sample(SAMPLE))
+    captured = _captured_share(surface, states, cells.sample(SAMPLE))
     _warn_of_picture(overlap[inside], captured, n_dims, has_batches=request.batches is not None)
 
     arrows = np.where(inside[:, None], surface.arrows, np.nan)
@@ -140,3 +147,29 @@ def _warn_of_picture(overlap: Floats, captured: float, n_dims: int, *, has_batch
             f"Only {captured:.1%} of the velocity runs along the embedding, so the components say "
             "little of it. Check that `vkey` and `xkey` belong together, or try another `basis`."
         )
+
+
+def _captured_share(surface: Surface, states: States, sample: Ints) -> float:
+    """Return the share of the velocity's energy that lies along the surface, in a sample of cells.
+
+    Noise would swamp a plain ratio of squares, so two kinds are left out. Velocity off the
+    principal axes points where no cells are, and cannot be motion between their states. And each
+    energy is a product of a cell's velocity with its neighbours', in which noise cancels.
+    """
+    own = states.of(sample)
+    shared = _neighbours_velocities(own)
+    along = np.einsum("na,nak,nk->", surface.arrows[sample], surface.jacobian(sample), shared)
+    products = np.einsum("nk,nk->n", own.velocities, shared)
+    whole = max(products.sum(), _LEAST_SIGNAL * products.std() * np.sqrt(len(sample)))
+    return float(np.clip(safe_divide(along, whole), 0, 1))
+
+
+def _neighbours_velocities(states: States) -> Floats:
+    """Average over each cell's nearest others. With so many axes, trying all beats a tree."""
+    points, n = centred(states.positions.astype(float)), len(states.positions)
+    means, last = np.empty(points.shape), min(_NEIGHBOURS, n - 1)
+    for cells in slices(n, n, CACHE_ENTRIES):
+        distances = squared_distances(points[cells], points)
+        np.fill_diagonal(distances[:, cells], np.inf)
+        means[cells] = states.velocities[np.argpartition(distances, last)[:, :last]].mean(axis=1)
+    return means

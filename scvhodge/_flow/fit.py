@@ -6,10 +6,10 @@ import numpy as np
 
 from scvhodge import dec
 from scvhodge._errors import InputError
-from scvhodge._flow.cover import Cover, cover
 from scvhodge._flow.flow import Flow
 from scvhodge._flow.geometry import Geometry, build_domain, lower, raise_index
 from scvhodge._flow.metric import measure
+from scvhodge._flow.outline import Cover, cover
 from scvhodge._flow.raster import Raster
 from scvhodge._flow.settings import Settings
 from scvhodge._flow.surface import States, Surface

@@ -8,8 +8,8 @@ place stays a rotation, whatever the picture does to them.
 
 import numpy as np
 
-from scvhodge._flow.cover import Cover
 from scvhodge._flow.geometry import Geometry, kept_vertices
+from scvhodge._flow.outline import Cover
 from scvhodge._flow.surface import Surface
 from scvhodge._types import Floats
 

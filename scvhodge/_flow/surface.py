@@ -10,10 +10,9 @@ import numpy as np
 
 from scvhodge._arrays import safe_divide
 from scvhodge._errors import InputError
-from scvhodge._flow.cover import Cover
 from scvhodge._flow.lattice import Lattice
-from scvhodge._flow.overlap import folded_variance
-from scvhodge._types import Floats, Ints, Sparse
+from scvhodge._flow.outline import Cover
+from scvhodge._types import Bools, Floats, Ints, Sparse
 
 #: The lattice's step in bandwidths. Slopes are noisier than means, so they get a wider kernel.
 #: Narrower, noise leaks into the layers of `datasets.simulate`; wider, the pancreas's order blurs.
@@ -27,6 +26,11 @@ _LEAST_METRIC = 1e-8
 _ROUNDING = 1e-10
 #: The cells whose Jacobians fit in the cache together.
 _BLOCK = 1024
+#: The direction, counted from the one with most variance, that stands for noise. Up to four
+#: states at one place differ only along the three before it.
+_NOISE_RANK = 4
+#: The vertices that are solved at a time, which bounds the memory.
+_BATCH = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +96,7 @@ class Surface:
         covectors[~inside] = 0
         self.inverse_metric = _invert(metric)
         self.arrows, self.smooth_arrows = np.moveaxis(self.inverse_metric @ covectors, 2, 0)
-        self.overlap = safe_divide(folded_variance(lattice, misses, inside), variance)
+        self.overlap = safe_divide(_folded_variance(lattice, misses, inside), variance)
 
     def jacobian(self, cells: slice | Ints) -> Floats:
         """Return Jᵀ at some cells, with shape (cells, d, axes of expression); zero outside."""
@@ -129,3 +133,34 @@ def _invert(metric: Floats) -> Floats:
     scale = np.einsum("naa->n", metric) / ndim
     ridge = _RIDGE * scale + _LEAST_METRIC * scale.mean()
     return np.linalg.inv(metric + ridge[:, None, None] * np.eye(ndim))
+
+
+def _folded_variance(lattice: Lattice, misses: Floats, inside: Bools) -> Floats:
+    """Return each cell's squared miss along the main direction of those round it, less the noise.
+
+    Where an embedding draws distinct states on top of each other, cells miss the surface mostly in
+    one direction: from one state to the other. Noise makes them miss it in all directions alike.
+
+    `misses` are the steps from the surface to the cells' states. Cells not `inside` get zero.
+    """
+    n_vertices, width = len(lattice.mass), misses.shape[1]
+    nearest = lattice.nearest()
+    counts = np.bincount(nearest, minlength=n_vertices)
+    ordered = np.flatnonzero(inside)[np.argsort(nearest, kind="stable")]
+    members = np.split(ordered, np.cumsum(counts)[:-1])
+    occupied = np.flatnonzero(counts)
+
+    scatter = np.zeros((n_vertices, width * width))
+    for vertex in occupied:
+        own = misses[members[vertex]]
+        scatter[vertex] = (own.T @ own).ravel()
+
+    result = np.zeros(len(inside))
+    for batch in np.array_split(occupied, len(occupied) // _BATCH + 1):
+        pooling = lattice.pooling[batch]
+        pooled = (pooling @ scatter) / (pooling @ counts)[:, None]
+        variances, directions = np.linalg.eigh(pooled.reshape(-1, width, width))
+        noise = variances[:, -_NOISE_RANK] if width >= _NOISE_RANK else np.zeros(len(batch))
+        for vertex, direction, floor in zip(batch, directions[:, :, -1], noise, strict=True):
+            result[members[vertex]] = (misses[members[vertex]] @ direction) ** 2 - floor
+    return result

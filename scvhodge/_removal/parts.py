@@ -1,4 +1,4 @@
-"""What a cycle adds to the genes of a layer.
+"""What a cycle adds to the genes of a layer, and taking that out.
 
     in the cycle:   values = level(kind) + wave(phase, kind)
     at rest:        values = resting level(kind)
@@ -8,15 +8,18 @@ that is taken for the cycle's.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from scvhodge._arrays import safe_divide, zero_if_unknown
 from scvhodge._cycles.circle import fourier
 from scvhodge._matrices import blocks
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.axes import centre
+from scvhodge._matrices.lazy import is_lazy
 from scvhodge._removal.kinds import Kinds
 from scvhodge._types import Floats, Ints
 
@@ -123,6 +126,9 @@ class FaintPart:
         return np.column_stack([harmonics, np.ones(len(cells)), self.cycle.kinds.in_batches(cells)])
 
 
+Part: TypeAlias = OwnPart | FaintPart
+
+
 def _regression(values: Floats, levels: Floats, others: Floats) -> tuple[Floats, Floats]:
     """Return the coefficients of both sets of terms. The values are centred in place."""
     means, terms = centre(values), np.hstack([levels, others])
@@ -133,3 +139,41 @@ def _regression(values: Floats, levels: Floats, others: Floats) -> tuple[Floats,
     coefficients = np.linalg.lstsq(terms.T @ terms + np.diag(ridge), sums, rcond=None)[0]
     coefficients[0] += means
     return coefficients[:n_levels], coefficients[n_levels:]
+
+
+def without(layer: Matrix, parts: list[Part]) -> Matrix:
+    """Return a copy of a layer less some cycles' parts. A sparse or lazy one stays so."""
+    dtype = np.result_type(layer.dtype, np.float32)
+    if is_lazy(layer):
+        by_rows = layer.rechunk({1: -1})
+        return by_rows.map_blocks(partial(_chunk_without, parts), dtype=dtype)
+    steps = blocks.slices(layer.shape[0], layer.shape[1], blocks.CACHE_ENTRIES, times=32)
+    done = blocks.in_threads(lambda cells: _less(parts, layer[cells], cells), steps, "Removing")
+    if sparse.issparse(layer[:1]):  # scVelo and scanpy take the matrix class everywhere.
+        return sparse.csr_matrix(sparse.vstack(list(done)))
+    result = np.empty(layer.shape, dtype=dtype)
+    for cells, block in zip(steps, done, strict=True):
+        result[cells] = block
+    return result
+
+
+def _chunk_without(parts: list[Part], chunk: Matrix, block_info: Any = None) -> Matrix:
+    if not chunk.shape[0]:  # Dask asks what kind of array comes back.
+        return chunk
+    return _less(parts, chunk, slice(*block_info[0]["array-location"][0]))
+
+
+def _less(parts: list[Part], block: Matrix, cells: slice) -> Matrix:
+    dtype = np.result_type(block.dtype, np.float32)
+    block = (
+        sparse.csr_matrix(block, dtype=dtype) if sparse.issparse(block) else np.array(block, dtype)
+    )
+    for part in parts:
+        rows = np.flatnonzero(np.isfinite(part.cycle.phase[cells]))
+        values = part.of(block[rows], cells.start + rows)
+        if sparse.issparse(block):
+            places = np.repeat(rows, len(part.genes)), np.tile(part.genes, len(rows))
+            block = block - sparse.csr_matrix((values.ravel(), places), block.shape, dtype=dtype)
+        else:
+            block[np.ix_(rows, part.genes)] -= values
+    return block

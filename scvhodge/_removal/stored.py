@@ -1,26 +1,32 @@
-"""The parts that a result's stored cycles add to one of its layers."""
+"""The parts that a result's stored cycles add to a layer, and what becomes of the new layers."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from anndata import AnnData
 from scipy import sparse
 
 from scvhodge import _memory
+from scvhodge._arrays import series
 from scvhodge._cycles.stored.reading import cycle_genes, cycle_phases, phases
 from scvhodge._cycles.stored.search import CycleGenes
 from scvhodge._cycles.waves import SAMPLE
 from scvhodge._errors import InputError, MissingKeyError
+from scvhodge._inputs.annotations.columns import as_flags
 from scvhodge._inputs.expression import matrix_names
 from scvhodge._inputs.fingerprint import Cells
 from scvhodge._inputs.velocity import velocity_layer_name
 from scvhodge._matrices.averages import Matrix
 from scvhodge._matrices.lazy import is_lazy
 from scvhodge._removal.kinds import Kinds
-from scvhodge._removal.layers import Part
-from scvhodge._removal.parts import ENOUGH_AT_REST, CycleCells, FaintPart, OwnPart
+from scvhodge._removal.parts import ENOUGH_AT_REST, CycleCells, FaintPart, OwnPart, Part
 from scvhodge._report import logger, warn
 from scvhodge._results.result import Result
-from scvhodge._types import Ints
+from scvhodge._schema import keys
+from scvhodge._schema.ownership import Entry, has, source_entries, uncycled_entries
+from scvhodge._types import Floats, Ints
 
 
 def layer_to_clear(result: Result, layer: str | None) -> str:
@@ -108,3 +114,27 @@ def check_room(layer: Matrix, parts: list[Part]) -> None:
         size = 2 * (size + 4)  # Each has an index, and is held twice while the blocks are joined.
     advice = "Hold the layer in Dask, or keep fewer genes."
     _memory.require("The new layer", entries * size, advice=advice)
+
+
+def handed_over(adata: AnnData, key: str, record: Mapping[str, Any], points: Floats) -> list[Entry]:
+    """List those that outlast a decomposition of `points`, whose `record` replaces theirs.
+
+    They do if it may have been made from them: if it reads one, or has another embedding.
+    """
+    entries = uncycled_entries(adata, key)
+    if not entries:
+        return []
+    names = ", ".join(name for slot, name in entries if slot == "layers")
+    if set(entries) & set(source_entries(record)) or not _is_same_embedding(adata, key, points):
+        logger.warning(
+            "The layers %s are kept as they are, and no longer part of the result.", names
+        )
+        return entries
+    logger.warning("Removing the layers %s. `scvhodge.tl.remove_cycles` makes them again.", names)
+    return []
+
+
+def _is_same_embedding(adata: AnnData, key: str, points: Floats) -> bool:
+    column, source = keys.entry(key, "in_domain"), adata.uns[key].get("source", {})
+    inside = as_flags(series(adata.obs[column])) if has(adata, "obs", column) else None
+    return inside is not None and Cells(points, inside).checksum() == source.get("points_checksum")

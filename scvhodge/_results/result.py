@@ -18,7 +18,7 @@ from scvhodge._flow.states import SAMPLE, Layers, read_states
 from scvhodge._flow.surface import States
 from scvhodge._flow.transforms import SCALE_SAMPLE, are_counts
 from scvhodge._inputs import changes
-from scvhodge._inputs.adata import check_adata
+from scvhodge._inputs.alternatives import check_adata
 from scvhodge._inputs.annotations.columns import as_flags
 from scvhodge._inputs.annotations.labels import batch_codes
 from scvhodge._inputs.embedded.arrays import numeric_columns

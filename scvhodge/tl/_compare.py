@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from scvhodge._conditions import cautions, notices, overall
+from scvhodge._conditions import cautions, overall
 from scvhodge._conditions.permutations import Samples
 from scvhodge._conditions.sample_fields import SampleFields
 from scvhodge._conditions.shared_region import shared_region
@@ -97,7 +97,7 @@ def compare(
     shared = region.inside
     n_shared = np.bincount(design.condition[shared], minlength=len(design.names))
     overlap = n_shared / np.bincount(design.condition)
-    notices.check_overlap(design.names, n_shared, overlap)
+    cautions.check_overlap(design.names, n_shared, overlap)
 
     sample, samples = _number_samples(design, shared, random)
     deals = None
@@ -108,8 +108,8 @@ def compare(
             "there. The intervals show the sampling of cells alone, and are too narrow."
         )
     else:
-        notices.warn_of_cells(np.bincount(design.sample, shared).astype(int))
-        notices.warn_of_samples(samples)
+        cautions.warn_of_cells(np.bincount(design.sample, shared).astype(int))
+        cautions.warn_of_samples(samples)
         deals = samples.deals(random)
     notes = _warn_of_cautions(result, checks)
     logger.info("Velocities smoothed across conditions blur a real difference between them.")

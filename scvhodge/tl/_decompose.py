@@ -20,7 +20,7 @@ from scvhodge._flow.fit import Fit
 from scvhodge._flow.settings import Settings
 from scvhodge._flow.transforms import TRANSFORMS, Transform
 from scvhodge._genes.jacobian import Jacobian
-from scvhodge._inputs.adata import check_adata
+from scvhodge._inputs.alternatives import check_adata
 from scvhodge._inputs.annotations.labels import batch_codes
 from scvhodge._inputs.annotations.subsets import read_mask
 from scvhodge._inputs.changes import describe_batches
@@ -30,7 +30,7 @@ from scvhodge._inputs.neighbours import graph_name, neighbour_graph
 from scvhodge._inputs.scvelo import same_mode
 from scvhodge._inputs.velocity import paired_expression
 from scvhodge._lineages.order.ordering import Ordering, order_cells
-from scvhodge._removal.stored_layers import handed_over
+from scvhodge._removal.stored import handed_over
 from scvhodge._report import warn
 from scvhodge._results.budget import check_copy
 from scvhodge._results.record import new_record

@@ -9,8 +9,7 @@ from anndata import AnnData
 from scvhodge._cycles.stored.reading import cycle_number, cycle_places, known_cycles, main_cycle
 from scvhodge._cycles.stored.search import CycleGenes
 from scvhodge._cycles.stored.section import wave_table
-from scvhodge._genes.fate_ranking import fate_genes, within_lineage
-from scvhodge._genes.ranking import gene_change
+from scvhodge._genes.ranking import fate_genes, gene_change, within_lineage
 from scvhodge._genes.stored_rankings import ranking_place
 from scvhodge._inputs.annotations.labels import labels
 from scvhodge._lineages.stored.endpoints import lineage_time

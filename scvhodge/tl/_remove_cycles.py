@@ -9,7 +9,7 @@ from scvhodge._inputs.annotations.subsets import read_mask
 from scvhodge._inputs.expression import matrix_named
 from scvhodge._inputs.scvelo import same_mode
 from scvhodge._inputs.velocity import gene_column
-from scvhodge._removal.layers import without
+from scvhodge._removal.parts import without
 from scvhodge._removal.stored import check_room, cycle_parts, layer_to_clear
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update
