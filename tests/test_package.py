@@ -144,10 +144,11 @@ def test_importing_scvelo_does_not_silence_our_warnings_but_the_user_can():
     assert done.stdout.split() == ["raised"]
 
 
-def test_the_benchmarks_import():
+def test_the_benchmarks_import(caplog):
     root = Path(__file__).parents[1]
     files = [path for path in (root / "benchmarks").rglob("[a-z]*.py") if path.stem != "dynamo_job"]
     names = [".".join(path.relative_to(root).with_suffix("").parts) for path in files]
     assert names
-    for name in names:
-        importlib.import_module(name)
+    with caplog.at_level(logging.NOTSET, "scvhodge"):  # Afterwards it undoes the level they set.
+        for name in names:
+            importlib.import_module(name)
