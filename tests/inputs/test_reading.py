@@ -95,7 +95,9 @@ def test_zeros_of_a_cells_own_counts_do_not_turn_the_velocity(expression):
     assert set(svh.get.endpoints(adata).query("kind == 'terminal'")["evidence"]) == {"supported"}
 
 
-def test_kb_pythons_counts_serve_past_counts_that_are_unrelated(cells):
+def test_kb_pythons_counts_serve_past_counts_that_are_unrelated():
+    # With fewer cells, averages alone seldom show the cycle in the genes.
+    cells = decompose(svh.datasets.simulate(1000), layers=False)
     expected = svh.tl.cycles(cells, copy=True).obs["hodge_phase"]
     for ours, theirs in zip(OWN, ("mature", "nascent"), strict=True):
         cells.layers[theirs], cells.layers[ours] = cells.layers[ours], cells.layers[ours][::-1]
