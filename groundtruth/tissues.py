@@ -10,9 +10,11 @@ from pathlib import Path
 import anndata
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from groundtruth.tissue import prepared, tissue
 from scvhodge import _imports
+from scvhodge._matrices.averages import to_dense
 
 
 def through_scvelo(counts, basis="umap", **options):
@@ -121,6 +123,41 @@ def with_doublets(counts, share, seed):
     rng = np.random.default_rng(seed)
     is_double, partner = rng.uniform(size=counts.n_obs) < share, rng.permutation(counts.n_obs)
     for name in ("spliced", "unspliced"):
-        own = counts.layers[name]
-        counts.layers[name] = own + is_double[:, None] * own[partner]
+        own = to_dense(counts.layers[name])
+        counts.layers[name] = (own + is_double[:, None] * own[partner]).astype("f4")
+    return counts
+
+
+def with_damage(counts, share, seed):
+    """Let a share of the cells lose up to 85% of their spliced RNA, and gain that of 13 genes.
+
+    Those stand for the mitochondria's. The worst of the cells become the cluster "damaged".
+    """
+    rng, n_cells = np.random.default_rng(seed), counts.n_obs
+    damage = np.where(rng.uniform(size=n_cells) < share, rng.uniform(size=n_cells), 0)
+    spliced = to_dense(counts.layers["spliced"])
+    spliced = rng.binomial(spliced.astype(int), 1 - 0.85 * damage[:, None]).astype("f4")
+    spliced[:, -13:] += rng.poisson(5 + 80 * damage[:, None], (n_cells, 13))
+    counts.layers["spliced"] = spliced
+    clusters = np.where(damage > 0.4, "damaged", counts.obs["clusters"])
+    counts.obs["clusters"] = pd.Categorical(clusters)
+    return counts
+
+
+def with_resting_branch(counts, seed, n_genes=60):
+    """Turn on a programme in half of a tissue's cells just before its fork: the cluster "side".
+
+    It rises in both kinds of RNA at once, so those cells form a branch that none of them travels.
+    """
+    rng, time = np.random.default_rng(seed), counts.obs["time"].to_numpy()
+    is_on = (abs(time - 0.4) < 0.1) & (rng.uniform(size=counts.n_obs) < 0.5)
+    level = np.where(is_on, rng.uniform(size=counts.n_obs), 0)[:, None]
+    switch = expit((level - rng.uniform(0.2, 0.8, n_genes)) / 0.08)
+    genes = np.flatnonzero(counts.var["kind"] == "other")[:n_genes]
+    for name in ("spliced", "unspliced"):
+        values = counts.layers[name]
+        size = values.sum(axis=1, keepdims=True) / values.sum(axis=1).mean()
+        values[:, genes] += rng.poisson(6 * switch * size * values[:, genes].mean(axis=0))
+    clusters = np.where(level[:, 0] > 0.3, "side", counts.obs["clusters"])
+    counts.obs["clusters"] = pd.Categorical(clusters)
     return counts
