@@ -1,7 +1,6 @@
 """How the ends change when each constant of their search is moved by a quarter."""
 
-from copy import deepcopy
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from unittest import mock
 
@@ -13,7 +12,7 @@ from benchmarks.common import real, run, write_table
 from benchmarks.validation.lineages import ENDS, PANCREAS, SPACES, TREES, vkey_of
 from groundtruth.trees import f1_score, tree
 from scvhodge._lineages.ends import end_tests
-from scvhodge._lineages.ends.endpoints import Cycles, find_endpoints
+from scvhodge._lineages.ends.endpoints import find_endpoints
 from scvhodge._lineages.stored.patches import known_cycles, linked_patches, read_tissue
 from scvhodge._results.result import Result
 
@@ -27,16 +26,13 @@ class _Case:
         result = Result(svh.tl.decompose(adata, layers=False, copy=True, **options), "hodge")
         self.tissue = read_tissue(result, *linked_patches(result), [])
         self.tissue.lead = cache(self.tissue.lead)
-        self.skeleton, self.cycles = (
-            self.tissue.skeleton,
-            Cycles(cache(known_cycles(result).search)),
-        )
+        self.tissue.branch_lead = lambda *_: np.nan  # It decides nothing.
+        self.cycles = cache(partial(known_cycles, result))
         self.truth = adata.obs[column].astype(object).fillna("").to_numpy()[result.inside]
         self.ends = set(ends)
 
     def count(self):
         """Return the right, false and missed ends."""
-        self.tissue.skeleton = deepcopy(self.skeleton)  # A search adds its paths to it.
         regions = find_endpoints(self.tissue, self.cycles, None)
         taken = [region.cells for region in regions if region.kind == "terminal"]
         found = [pd.Series(self.truth[cells]).value_counts().idxmax() for cells in taken]

@@ -18,20 +18,22 @@ from scipy import special
 from scipy.interpolate import BSpline
 
 from scvhodge._arrays import safe_divide, unit_vectors
-from scvhodge._types import Floats
+from scvhodge._matrices.kinetics import MIN_GENES
+from scvhodge._types import Floats, Ints
 
 #: The lead that counts as evidence. The velocity has chosen the path and its direction, so this is
 #: stricter than a single test would need.
 CLEAR_LEAD = 3.0
-#: The fewest genes and cells that are tested. With fewer, even a true lineage would seldom pass.
-_MIN_GENES, _MIN_CELLS = 30, 100
-#: The cubic B-splines of a curve, the fewest that leave room for decoys, and the places at which
-#: curves are compared.
-_SPLINES, _MIN_SPLINES, _PLACES = 10, 6, 32
+#: The fewest cells that are tested. With fewer, even a true lineage would seldom pass.
+_MIN_PATH_CELLS = 100
+#: The cubic B-splines of a curve, the fewest that leave room for decoys.
+_SPLINES, _MIN_SPLINES = 10, 6
 #: The penalty on a curve's bends. It only steadies the curve over stretches without cells.
 _STIFFNESS = 1e-4
 #: A gene is nearly absent below this share of its highest level.
 _ABSENT = 0.1
+#: The most genes on which a branch is tested. More would bring in the trunk's.
+_OWN_GENES = 60
 
 
 class Evidence(StrEnum):
@@ -57,21 +59,27 @@ def lead_pvalue(lead: Floats) -> Floats:
     return np.asarray(2 * special.ndtr(-np.abs(lead)))
 
 
-def lead_score(spliced: Floats, leader: Floats, place: Floats, cells: Floats) -> float:
+def lead_score(
+    spliced: Floats, leader: Floats, place: Floats, cells: Floats, *, are_chosen: bool = False
+) -> float:
     """Return the lead as a z score, or NaN if there is too little to test.
 
     The layers are patches x genes. Each patch has a `place` along the path, and counts as so many
-    `cells`. The score is negative if the cells travel the other way.
+    `cells`. The score is negative if the cells travel the other way. Genes that `are_chosen` all
+    change along the path, so a third as many will do, and the noise of their leader counts too.
     """
     n_splines = min(_SPLINES, len(place) // 2)
-    if n_splines < _MIN_SPLINES or cells.sum() < _MIN_CELLS or not np.ptp(place):
+    if n_splines < _MIN_SPLINES or cells.sum() < _MIN_PATH_CELLS or not np.ptp(place):
         return np.nan
     varies = (np.ptp(spliced, axis=0) > 0) & (np.ptp(leader, axis=0) > 0)
-    if np.count_nonzero(varies) < _MIN_GENES:
+    if np.count_nonzero(varies) < (MIN_GENES / 3 if are_chosen else MIN_GENES):
         return np.nan
     share = cells / cells.sum()
-    fits = _curves(spliced, leader, _evened(place, share), share, n_splines)
-    shape, slope, ahead, explained = (fit[varies] for fit in fits)
+    course, spliced, leader = _evened(place, share), spliced[:, varies], leader[:, varies]
+    shape, slope, explained = _curves(spliced, course, share, n_splines)
+    ahead, _, leader_explained = _curves(leader, course, share, n_splines)
+    if are_chosen:
+        explained = explained * leader_explained
     shape = unit_vectors(shape)
     slope, ahead = (unit_vectors(_without(curves, shape)) for curves in (slope, ahead))
     # Genes that do not change along the path would only add noise.
@@ -83,13 +91,22 @@ def lead_score(spliced: Floats, leader: Floats, place: Floats, cells: Floats) ->
     return float(safe_divide(lead, np.sqrt(between_genes + between_decoys)))
 
 
+def own_genes(at_tip: Floats, elsewhere: Floats) -> Ints:
+    """Return the genes whose level at a tip lies furthest above that of all the patches elsewhere.
+
+    Square roots even out the noise of counts.
+    """
+    floor = np.minimum(elsewhere.min(axis=0), 0)
+    above = np.sqrt(np.maximum(at_tip - floor, 0)) - np.sqrt(elsewhere.max(axis=0) - floor)
+    best = np.argsort(-above, kind="stable")[:_OWN_GENES]
+    return np.asarray(best[above[best] > 0])
+
+
 def is_negated(spliced: Floats, velocity: Floats) -> bool:
-    """Tell whether a velocity has the wrong sign, since RNA that is absent cannot fall fast.
+    """Tell whether a velocity has the wrong sign, since absent counts cannot fall fast.
 
     The lead alone cannot tell: a negated velocity agrees with the reversed order that it gives.
     """
-    if spliced.min(initial=0) < 0:
-        return False
     where_absent = np.where(spliced < _ABSENT * spliced.max(axis=0), velocity, 0)
     fast = np.abs(velocity).max(axis=0) / 2
     rising, falling = (np.count_nonzero((sign * where_absent > fast).any(0)) for sign in (1, -1))
@@ -105,9 +122,9 @@ def _evened(place: Floats, share: Floats) -> Floats:
 
 
 def _curves(
-    spliced: Floats, leader: Floats, course: Floats, share: Floats, n_splines: int
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Fit s, ds/dt and u as genes x coordinates, and give the share of s that its curve explains.
+    values: Floats, course: Floats, share: Floats, n_splines: int
+) -> tuple[Floats, Floats, Floats]:
+    """Fit curves and their slopes as genes x coordinates, and give the share that each explains.
 
     The coordinates are in an orthonormal basis of the curves with mean zero.
     """
@@ -118,16 +135,16 @@ def _curves(
     gram = weighted @ design
     solve = np.linalg.inv(gram + _STIFFNESS * bends.T @ bends)
     centring = weighted - np.outer(weighted.sum(axis=1), share)
-    moments = centring @ spliced
-    own, ahead = solve @ moments, solve @ (centring @ leader)
-    variance = np.einsum("p,pg,pg->g", share, spliced, spliced) - (share @ spliced) ** 2
+    moments = centring @ values
+    own = solve @ moments
+    variance = np.einsum("p,pg,pg->g", share, values, values) - (share @ values) ** 2
     explained = safe_divide((own * (2 * moments - gram @ own)).sum(axis=0), variance)
 
-    places = (np.arange(_PLACES) + 0.5) / _PLACES
-    values = splines(places)
-    basis = np.linalg.svd(values - values.mean(axis=0), full_matrices=False)[0][:, :-1]
-    level, slope = values.T @ basis, splines(places, 1).T @ basis
-    return own.T @ level, own.T @ slope, ahead.T @ level, np.clip(explained, 0, 1)
+    places = (np.arange(3 * _SPLINES) + 0.5) / (3 * _SPLINES)  # Where curves are compared.
+    drawn = splines(places)
+    basis = np.linalg.svd(drawn - drawn.mean(axis=0), full_matrices=False)[0][:, :-1]
+    level, slope = drawn.T @ basis, splines(places, 1).T @ basis
+    return own.T @ level, own.T @ slope, np.clip(explained, 0, 1)
 
 
 def _without(curves: Floats, units: Floats) -> Floats:

@@ -1,12 +1,12 @@
 """What users are told about their roots and ends."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from scvhodge._lineages.fates import AGAINST_THE_FLOW, setback
-from scvhodge._lineages.lead import Evidence
+from scvhodge._lineages.lead import CLEAR_LEAD
 from scvhodge._lineages.paths.patches import Patches
 from scvhodge._report import warn
 from scvhodge._types import Ints, Sparse
@@ -15,12 +15,12 @@ from scvhodge._types import Ints, Sparse
 def warn_of_evidence(leads: pd.Series, subject: str) -> None:
     """Name, in one warning, the ends whose paths the genes do not support."""
     findings = []
-    if names := _names(leads, Evidence.UNSUPPORTED):
+    if names := _names(leads.abs() < CLEAR_LEAD):
         findings.append(
             f"on the way to {names}, unspliced RNA does not clearly run ahead of spliced, so the "
             "cells may be at rest (unsupported)"
         )
-    if names := _names(leads, Evidence.CONTRADICTED):
+    if names := _names(leads <= -CLEAR_LEAD):
         findings.append(f"on the way to {names}, the genes run the other way (contradicted)")
     if findings:
         warn(
@@ -29,14 +29,38 @@ def warn_of_evidence(leads: pd.Series, subject: str) -> None:
         )
 
 
-def warn_of_short_branches(leads: pd.Series) -> None:
-    """Name the branches beside a root that were not taken, unless they run towards it."""
-    if names := _names(leads, Evidence.UNSUPPORTED, Evidence.UNTESTED):
+def warn_of_candidates(table: pd.DataFrame) -> None:
+    """Name the candidates that may be ends after all, or the true start."""
+    listed = "`scvhodge.get.endpoints(adata, candidates=True)` lists it. Take it with `n_terminal`"
+    if names := _names(table["doubt"] == "short"):
         warn(
             f"A short branch near the root was not taken as an end, since no genes confirm it: "
             f"{names}. It may be a lineage, or the true start with velocities that point back. "
-            "`scvhodge.get.endpoints(adata, candidates=True)` lists it. Take it with `n_terminal`, "
-            "or pass the start as `root`."
+            f"{listed}, or pass the start as `root`."
+        )
+    if names := _names(table["doubt"] == "narrow"):
+        warn(f"A state with many cells narrowly fails to be an end: {names}. {listed}.")
+    is_upstream = (table["verdict"] == "cycle") & (table["lead"] <= -CLEAR_LEAD)
+    if (table["kind"] == "root").any() and (names := _names(is_upstream & (table["score"] >= 1))):
+        warn(
+            f"The velocity leads into the cycling cells of {names}, but the genes run the other "
+            "way. It may be reversed, and the root and progress with it. Pass the start as `root`."
+        )
+
+
+def warn_of_flaws(doublets: Mapping[str, int], n_damaged: int, group: str) -> None:
+    """Point to the columns that mark doublets, and to the damaged cells, mostly of one `group`."""
+    if columns := [f"{count} in `obs[{name!r}]`" for name, count in doublets.items() if count]:
+        warn(
+            f"Cells that are marked as doublets are not masked: {', '.join(columns)}. They can "
+            "join lineages. Leave them out with `mask_obs` in `scvhodge.tl.decompose`."
+        )
+    if n_damaged:
+        warn(
+            f"{n_damaged} cells{f', mostly {group!r},' if group else ''} were not taken as a root, "
+            "though the velocity leaves them: they have far more unspliced RNA than the rest, as "
+            "damaged cells do. They distort pseudotime, so leave them out with `mask_obs` in "
+            "`scvhodge.tl.decompose`. If they are the true start, pass them as `root`."
         )
 
 
@@ -55,5 +79,5 @@ def warn_of_root(patches: Patches, links: Sparse, roots: Sequence[Ints]) -> None
         )
 
 
-def _names(leads: pd.Series, *kinds: Evidence) -> str:
-    return ", ".join(repr(name) for name, lead in leads.items() if Evidence.of(lead) in kinds)
+def _names(marked: pd.Series) -> str:
+    return ", ".join(map(repr, marked.index[marked]))

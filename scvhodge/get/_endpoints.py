@@ -31,15 +31,18 @@ def endpoints(adata: AnnData, *, candidates: bool = False, key: str = "hodge") -
         - `verdict`: ``"end"`` or ``"root"``; or the doubt, which is ``"faint"``, ``"early"``,
           ``"leads on"`` or ``"cycle"``. A region that was given, edited, or stored without
           evidence is ``"given"``.
-        - `score`: the better of the next two, as a multiple of what an end needs.
+        - `score`: the next two, each as a multiple of what an end needs, added up.
         - `prominence`: how far the tip stands out, in pseudotime plus distance from the root.
-        - `novelty`: how far its genes go beyond those of other lineages; NaN without expression.
+        - `novelty`: how far it lies from any mixture of other lineages; NaN without expression.
         - `rotation_share`: rotation's share of the energy round it.
         - `lead`: how clearly unspliced RNA runs ahead of spliced on the way there, as a z score.
         - `pvalue`: the chance of so large a lead at rest, in either direction.
         - `evidence`: ``"supported"`` from a lead of 3, ``"contradicted"`` from -3 down, and
           ``"unsupported"`` between. It is ``"untested"`` without unspliced RNA or a velocity layer,
           with under 30 genes or 100 cells on the way, and for roots and edited regions.
+        - `branch_lead`, `branch_evidence`: for ends, the same in the genes that set the branch
+          apart from the other ends' paths. `lead` is of the whole path, and so mostly the trunk's.
+          A branch with under 10 such genes is untested.
 
     Examples
     --------

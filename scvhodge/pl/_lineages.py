@@ -10,7 +10,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from scvhodge._inputs.annotations.labels import as_labels
-from scvhodge._lineages.stored.endpoints import stored_evidence
+from scvhodge._lineages.stored.endpoints import doubted_places, stored_evidence
 from scvhodge._lineages.stored.fates import chosen_fates
 from scvhodge._results.result import Result
 from scvhodge._types import Floats
@@ -28,9 +28,10 @@ _ROOT = (0.25, 0.25, 0.25, 1.0)
 _MARKERS: dict[str, dict[str, Any]] = {
     "root": {"marker": "o", "markersize": 8},
     "terminal": {"marker": "*", "markersize": 13},
+    "doubted": {"marker": "X", "markersize": 9},
+    "missed": {"marker": "D", "markersize": 7, "markerfacecolor": "none"},
 }
-#: What marks an end whose path the genes do not support.
-_DOUBTED = {"marker": "X", "markersize": 9}
+_DOUBTS = ("unsupported", "contradicted")
 #: How far a name lies from its marker, in inches.
 _NAME_OFFSET = 0.11
 
@@ -48,18 +49,14 @@ def endpoints(
     """Draw the roots and ends of :func:`scvhodge.tl.endpoints` on the gradient's streamlines.
 
     A circle marks each root and a star each end. By default only their own cells are coloured.
-    An end that the genes do not support has a cross instead, and its name says so.
+    An end that the genes do not support has a cross instead, and its name says so. So does the
+    name of one that only its trunk supports. A candidate that narrowly failed is a hollow diamond.
 
     Parameters
     ----------
     adata
         Cells that :func:`scvhodge.tl.endpoints` has run on, or a subset of them.
     {shared}
-
-    Returns
-    -------
-    matplotlib.axes.Axes, numpy.ndarray or None
-        The Axes, or an array of them for several colours, unless the figure is shown.
 
     Examples
     --------
@@ -75,11 +72,16 @@ def endpoints(
         kind: {name: np.median(result.points[labels == name], axis=0) for name in labels.categories}
         for kind, labels in regions.items()
     }
-    doubts = {
-        name: evidence
-        for name, evidence in stored_evidence(result).items()
-        if evidence in ("unsupported", "contradicted") and name in centres["terminal"]
-    }
+    marks = [("root", name, place) for name, place in centres["root"].items()]
+    evidence = stored_evidence(result)
+    for name, place in centres["terminal"].items():
+        path, branch = evidence.loc[name] if name in evidence.index else ("", "")
+        if path in _DOUBTS:
+            marks.append(("doubted", f"{name} ({path})", place))
+        else:
+            note = f" (branch {branch})" if branch in _DOUBTS else ""
+            marks.append(("terminal", name + note, place))
+    marks += [("missed", f"{name}?", place) for name, place in doubted_places(result).items()]
     # The markers are named, unless the user has asked for the same names in a legend.
     are_named = color is not None or style.legend_loc == "auto"
     panels = colourings(result, _by_region(result, regions) if color is None else color, style)
@@ -88,25 +90,23 @@ def endpoints(
 
     def overlay(panel: Axes) -> None:
         draw_field(panel, frame, "gradient", style)
-        for kind, places in centres.items():
-            for name, place in places.items():
-                ink: dict[str, Any] = {"color": "white", "markeredgecolor": "black", "zorder": 5}
-                doubt = doubts.get(name) if kind == "terminal" else None
-                panel.plot(*place[:, None], **ink, **(_DOUBTED if doubt else _MARKERS[kind]))
-                if are_named:
-                    text = f"{name} ({doubt})" if doubt else name
-                    _name_marker(panel, frame, place, text, style.legend_fontsize)
+        for kind, text, place in marks:
+            ink: dict[str, Any] = {"color": "white", "markeredgecolor": "black", "zorder": 5}
+            panel.plot(*place[:, None], **ink, **_MARKERS[kind])
+            if are_named:
+                _name_marker(panel, frame, place, text, style.legend_fontsize)
 
     n_roots, n_ends = len(centres["root"]), len(centres["terminal"])
     title = f"{n_roots} root{'s' * (n_roots != 1)}, {n_ends} end{'s' * (n_ends != 1)}"
     title += " in this subset" if frame.is_subset else ""
-    title += f" ({len(doubts)} not supported)" if doubts else ""
+    n_doubted = sum(kind == "doubted" for kind, *_ in marks)
+    title += f" ({n_doubted} not supported)" if n_doubted else ""
     return draw_panels(frame, panels, style, title, alpha=0.6, overlay=overlay, ax=ax, show=show)
 
 
 def _regions(result: Result) -> dict[str, pd.Categorical]:
     """Return each cell's end and its root."""
-    if all(result.name_of(kind) not in result.adata.obs.columns for kind in _MARKERS):
+    if all(result.name_of(kind) not in result.adata.obs.columns for kind in ("root", "terminal")):
         result.section("endpoints")  # It names the tool, if that has not run.
     ends = as_labels(result.obs("terminal")).remove_unused_categories()
     roots = as_labels(result.obs("root")).remove_unused_categories()
@@ -154,11 +154,6 @@ def fates(
         What to draw in further panels, before the fates: a column of `obs`, a gene, a value for
         each cell, or a list of these.
     {shared}
-
-    Returns
-    -------
-    matplotlib.axes.Axes, numpy.ndarray or None
-        The Axes, or an array of them for several panels, unless the figure is shown.
 
     Examples
     --------

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -11,15 +12,26 @@ from numpy.typing import ArrayLike
 
 from scvhodge._checks import check_integer
 from scvhodge._inputs.annotations.labels import labels
-from scvhodge._lineages.ends.endpoints import Endpoint, find_endpoints
-from scvhodge._lineages.notices import warn_of_evidence, warn_of_root, warn_of_short_branches
+from scvhodge._lineages.ends.endpoints import find_endpoints
+from scvhodge._lineages.notices import (
+    warn_of_candidates,
+    warn_of_evidence,
+    warn_of_flaws,
+    warn_of_root,
+)
 from scvhodge._lineages.stored.endpoints import MEASURES, endpoints_section, region_checksum
 from scvhodge._lineages.stored.fates import fates_fit, fates_follow
-from scvhodge._lineages.stored.patches import known_cycles, linked_patches, read_tissue
+from scvhodge._lineages.stored.patches import (
+    known_cycles,
+    linked_patches,
+    marked_doublets,
+    read_tissue,
+)
 from scvhodge._lineages.stored.terminal import given_roots
 from scvhodge._report import warn
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update
+from scvhodge._types import Ints
 
 
 def endpoints(
@@ -40,6 +52,7 @@ def endpoints(
 
     Any velocity leads somewhere, even in a tissue at rest. So the path to each end is tested for
     whether unspliced RNA runs ahead of spliced along it, and a warning names the ends that fail.
+    Paths go round doublets and damaged cells, and a large state that narrowly fails is named too.
     Cycles that :func:`cycles` has stored are taken into account, so run that first.
 
     Parameters
@@ -89,17 +102,16 @@ def endpoints(
     roots = given_roots(result, root, groupby)
     patches, links = linked_patches(result)
     tissue = read_tissue(result, patches, links, list(roots.values()))
-    found = find_endpoints(tissue, known_cycles(result), n_terminal)
+    found = find_endpoints(tissue, partial(known_cycles, result), n_terminal)
 
     inside, time = np.flatnonzero(result.inside), result.obs("pseudotime").to_numpy()
     cells = [inside[endpoint.cells] for endpoint in found]
-    table = pd.DataFrame(
-        [[getattr(endpoint, name) for name in ("kind", *MEASURES)] for endpoint in found],
-        columns=["kind", *MEASURES],
-    )
+    table = pd.DataFrame(map(vars, found), columns=["kind", "doubt", *MEASURES])
     table["n_cells"] = [len(members) for members in cells]
     table["pseudotime"] = [time[members].mean() for members in cells]
-    table["name"] = [_main_group(endpoint, groups) for endpoint in found]
+    table["name"] = [_main_group(endpoint.cells, groups) for endpoint in found]
+    has_end = table["name"].isin(set(table["name"][table["kind"] == "terminal"]) - {""})
+    table.loc[has_end & (table["doubt"] == "narrow"), "doubt"] = ""
     for row, name in enumerate(roots):  # Given roots come first, and keep a name of their own.
         if name != "root":
             table.loc[row, "name"] = name
@@ -126,10 +138,9 @@ def endpoints(
         )
     warn_of_root(patches, links, tissue.given_tops)
     warn_of_evidence(table[table["kind"] == "terminal"].set_index("name")["lead"], "These ends")
-    if n_terminal is None:
-        is_short = np.array([endpoint.is_short_branch for endpoint in found], dtype=bool)
-        dropped = table[is_short & (table["kind"] == "candidate")]
-        warn_of_short_branches(dropped.set_index("name")["lead"])
+    warn_of_candidates(table.set_index("name"))
+    damaged = np.flatnonzero(tissue.damaged[patches.home] & (not roots))
+    warn_of_flaws(marked_doublets(result), len(damaged), _main_group(damaged, groups))
 
     root_hash = " ".join(sorted(region_checksum(result, inside[own]) for own in roots.values()))
     ends_fit = fates_fit(result, result.name_of("terminal"), obs["terminal"])
@@ -144,11 +155,11 @@ def endpoints(
     return update.apply(adata, copy=copy)
 
 
-def _main_group(endpoint: Endpoint, groups: pd.Categorical | None) -> str:
-    """Name the group that has most of a region's cells, or give "" if none has any."""
+def _main_group(cells: Ints, groups: pd.Categorical | None) -> str:
+    """Name the group that has most of some cells, or give "" if none has any."""
     if groups is None:
         return ""
-    codes = groups.codes[endpoint.cells]
+    codes = groups.codes[cells]
     counts = np.bincount(codes[codes >= 0])
     return str(groups.categories[counts.argmax()]) if counts.any() else ""
 

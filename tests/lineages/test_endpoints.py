@@ -64,7 +64,8 @@ def test_a_short_branch_that_is_missed_is_the_next_candidate():
 
 def test_a_way_that_rejoins_is_listed_as_leading_on():
     adata = decompose(tree(1, rejoin=True, n_cells=1000), layers=False)
-    svh.tl.endpoints(adata, groupby="branch")
+    with pytest.warns(svh.HodgeWarning, match="narrowly fails"):
+        svh.tl.endpoints(adata, groupby="branch")
     best = svh.get.endpoints(adata, candidates=True).query("kind == 'candidate'").iloc[0]
     assert best["name"][0] in "12"
     assert best["verdict"] == "leads on"
@@ -146,6 +147,7 @@ def test_other_simulators_and_a_real_cycle(data, name, bases, expected, space):
         assert ends(adata, groupby="clusters" if expected else None) == expected
 
 
+@pytest.mark.filterwarnings("ignore:.*narrowly fails to be an end. 'Epsilon")
 def test_the_genes_show_the_four_ends_of_the_pancreas(pancreas):
     svh.tl.decompose(pancreas, layers=False)
     four = ["Alpha", "Beta", "Delta", "Epsilon"]

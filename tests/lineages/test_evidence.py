@@ -1,16 +1,18 @@
+from contextlib import nullcontext
 from pathlib import Path
 
 import anndata
 import numpy as np
 import pytest
-from helpers import decompose
+from helpers import decompose, layers_on_disk
 from scipy import sparse
 from scipy.special import expit
 from scipy.stats import spearmanr
 
 import scvhodge as svh
 from groundtruth.resting import resting_tissue
-from groundtruth.tissues import prepared_tissue, through_scvelo
+from groundtruth.tissue import tissue
+from groundtruth.tissues import prepared_tissue, through_scvelo, with_resting_branch
 from scvhodge._lineages.lead import CLEAR_LEAD, lead_score
 
 quiet = pytest.mark.filterwarnings("ignore::scvhodge.HodgeWarning")
@@ -81,10 +83,8 @@ def test_a_lineage_is_supported_from_any_layer(fork, kind, tmp_path):
     for name in ("Ms", "Mu") if kind in ("sparse", "dask") else ():
         store = sparse.csr_matrix if kind == "sparse" else pytest.importorskip("dask.array").asarray
         fork.layers[name] = store(fork.layers[name])
-    if kind == "backed":
-        fork.write_h5ad(tmp_path / "cells.h5ad")
-        fork = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
-    table = ends(fork)
+    with layers_on_disk(fork, "h5 dense", tmp_path) if kind == "backed" else nullcontext():
+        table = ends(fork)
     assert table["evidence"].tolist() == ["supported"] * 2
     assert (table["pvalue"] < 1e-6).all()
     np.testing.assert_allclose(table["lead"], expected, rtol=0.3 if kind == "NaN genes" else 0.01)
@@ -93,6 +93,7 @@ def test_a_lineage_is_supported_from_any_layer(fork, kind, tmp_path):
 def test_without_genes_ends_are_untested_and_bring_no_warning(fork):
     del fork.layers["Mu"], fork.layers["unspliced"], fork.layers["velocity"]
     assert ends(fork)["evidence"].tolist() == ["untested"] * 2
+    assert ends(fork)["branch_evidence"].tolist() == ["untested"] * 2
     svh.tl.fates(fork)
 
 
@@ -141,11 +142,12 @@ def test_the_pancreas_is_supported_and_its_negated_velocity_contradicted(data):
     assert set(table.loc[["Alpha", "Beta", "Delta"], "evidence"]) == {"supported"}
     adata.layers["stochastic"] *= -1
     in_expression(adata, vkey="stochastic")
-    with pytest.warns(svh.HodgeWarning, match="'Ductal', the genes run the other way"):
+    with pytest.warns(svh.HodgeWarning, match="'Ductal[_12]*', the genes run the other way"):
         table = ends(adata, groupby="clusters")
     assert "supported" not in set(table["evidence"])
 
 
+@quiet
 def test_progress_follows_the_hormones_where_pseudotime_is_flat(pancreas):
     svh.tl.endpoints(decompose(pancreas, layers=False))
     progress = pancreas.obs["hodge_progress"]
@@ -154,6 +156,38 @@ def test_progress_follows_the_hormones_where_pseudotime_is_flat(pancreas):
     for cluster, gene in {"Alpha": "Gcg", "Beta": "Ins2", "Delta": "Sst"}.items():
         cells = pancreas[(pancreas.obs["clusters"] == cluster) & progress.notna(), gene]
         assert spearmanr(cells.obs["hodge_progress"], np.ravel(cells.layers["Ms"]))[0] > 0.9
+
+
+@quiet
+@pytest.mark.parametrize("n_genes", [30, 100])
+def test_a_branch_at_rest_does_not_share_its_trunks_support(n_genes):
+    adata = through_scvelo(with_resting_branch(tissue(4, n_cycle=0), 4, n_genes), "pca")
+    adata.obsm["X_drawn"] = unfolded(adata)
+    table = ends(in_expression(adata, basis="drawn"), groupby="clusters").set_index("name")
+    expected = {"A": "supported", "B": "supported", "side": "unsupported"}
+    assert table["branch_evidence"].to_dict() == expected
+    assert table.loc["side", "lead"] > table.loc["side", "branch_lead"] + 1
+    adata.uns["hodge"]["endpoints"]["table"]["lead"][:] = 2 * CLEAR_LEAD
+    names = {text.get_text() for text in svh.pl.endpoints(adata, show=False).texts}
+    assert names == {"early (root)", "A", "B", "side (branch unsupported)"}
+
+
+def unfolded(adata):
+    """Draw time along x, the fork along y, and the side branch's programme along z."""
+    obs, values = adata.obs, adata.layers["Ms"]
+    axes = [obs["time"].to_numpy()]
+    for first, second in (("A", "B"), ("side", "middle")):
+        means = [values[obs["clusters"] == name].mean(axis=0) for name in (first, second)]
+        axes.append(values @ (means[0] - means[1]))
+    return np.column_stack([axis / np.ptp(axis) for axis in axes])
+
+
+def test_format_3_has_no_evidence_of_branches():
+    adata = anndata.read_h5ad(Path(__file__).parents[1] / "data" / "format3.h5ad")
+    table = svh.get.endpoints(adata).query("kind == 'terminal'")
+    assert set(table["evidence"]) == {"supported"}
+    assert set(table["branch_evidence"]) == {"untested"}
+    assert len(svh.pl.endpoints(adata, show=False).texts) == len(svh.get.endpoints(adata))
 
 
 @pytest.mark.parametrize("number", [1, 2])

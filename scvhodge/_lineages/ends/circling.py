@@ -6,6 +6,7 @@ from scipy.sparse import csgraph
 
 from scvhodge._arrays import safe_divide
 from scvhodge._cycles.circle import fourier
+from scvhodge._lineages.order.joins import MIN_COSINE
 from scvhodge._lineages.paths.patches import Patches
 from scvhodge._types import Bools, Floats, Ints, Sparse
 
@@ -13,15 +14,13 @@ from scvhodge._types import Bools, Floats, Ints, Sparse
 _AROUND = 0.2
 #: A group rotates if rotation has this share of its energy. Errors of the velocity can bring a pure
 #: cycle below one half, while the shear of a lineage stays below a third.
-_ROTATING = 0.4
+ROTATING = 0.4
 #: In such a group, a place is on the cycle if rotation has this share of the energy round it, or if
 #: this share of the cells there come round again. The ends of a lineage that leaves a cycle have
 #: less than 0.1 of either.
 _AMID_ROTATION = 0.25
 #: Rotation with less than this share of the group's mean energy is the noise of resting cells.
 _SLOW = 0.15
-#: The flow follows a link if it is within 60° of it at both ends, which a lattice always allows.
-_FOLLOWS = 0.5
 
 
 def rotation_round(
@@ -39,7 +38,7 @@ def rotation_round(
         for marked in (around, patches.group == patches.group[top])
     )
     share = float(safe_divide(near[0], near.sum()))
-    group_rotates = whole[0] > _ROTATING * whole.sum()
+    group_rotates = whole[0] > ROTATING * whole.sum()
     if not group_rotates and share <= 0.5:
         return share, False
     circling = _on_closed_paths(patches, links) & (patches.rotation_energy > _SLOW * whole.sum())
@@ -64,7 +63,7 @@ def kinds_of_cycling(cycle: Ints, phase: Floats, depth: Floats) -> tuple[Bools, 
 
 
 def _on_closed_paths(patches: Patches, links: Sparse) -> Bools:
-    """Mark the patches that the whole flow leads back to."""
+    """Mark the patches that the whole flow leads back to. A lattice has a link within 60°."""
     first, second, _ = sparse.find(links)
     steps, total = (
         patches.centre[second] - patches.centre[first],
@@ -73,7 +72,7 @@ def _on_closed_paths(patches: Patches, links: Sparse) -> Bools:
     follows = np.ones(len(steps), dtype=bool)
     for vectors in (total[first], total[second]):
         lengths = np.linalg.norm(vectors, axis=1) * np.linalg.norm(steps, axis=1)
-        follows &= (vectors * steps).sum(axis=1) > _FOLLOWS * lengths
+        follows &= (vectors * steps).sum(axis=1) > MIN_COSINE * lengths
     ways = sparse.csr_array((follows[follows], (first[follows], second[follows])), links.shape)
     loop = csgraph.connected_components(ways, connection="strong")[1]
     return np.asarray(np.bincount(loop)[loop] > 1)

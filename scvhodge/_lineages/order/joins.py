@@ -17,7 +17,7 @@ from scvhodge._types import Floats, Ints, Sparse
 _MIN_LINKS = 3
 #: The flow on both sides must cross a gap within 60 degrees, or pieces that merely lie side by side
 #: would be joined, and at this share of its piece's speed, since a slower one is mostly noise.
-_MIN_COSINE, _MIN_SPEED = 0.5, 0.1
+MIN_COSINE, _MIN_SPEED = 0.5, 0.1
 #: One shore must lie this much further through its piece than the other. Two equal lineages that
 #: run side by side for half their length reach 1/2; gaps cut in the pancreas mostly exceed 0.7.
 _MIN_LEAD = 0.6
@@ -105,7 +105,7 @@ def gap_joins(flow: Flow, cells: Floats, states: States | None) -> Iterator[Join
 def _in_line(view: _View, shores: tuple[Ints, Ints]) -> bool:
     """Tell whether the flow on both shores points across the gap, the same way."""
     gap, flows = view.crossing(shores)
-    steps, least = flows @ gap, _MIN_COSINE * np.linalg.norm(flows, axis=1) * np.linalg.norm(gap)
+    steps, least = flows @ gap, MIN_COSINE * np.linalg.norm(flows, axis=1) * np.linalg.norm(gap)
     return bool((np.abs(steps) > least).all() and steps.prod() > 0)
 
 

@@ -16,9 +16,9 @@ _STRONG = 0.03
 #: A neighbour graph describes this embedding if at least this share of its links lie within
 #: `_NEAR` steps. Any UMAP or t-SNE of the graph has far more.
 _LOCAL, _NEAR = 0.8, 4
-#: Patches within this many steps, a little over a diagonal, are linked by this share of their
-#: cells, which is about what diagonal neighbours share.
-_BESIDE, _FAINT = 1.6, 0.03
+#: Patches within this many steps, a little over a diagonal, get the weakest link that counts.
+#: That is about what diagonal neighbours share.
+_BESIDE = 1.6
 #: A gap that the flow does not cross in line counts as at most this many times as wide.
 _DETOUR = 20
 #: A gap counts twice as wide if it lands this far in pseudotime past the start of the later part.
@@ -73,7 +73,7 @@ def _adjacent(patches: Patches) -> Sparse:
     first, second = (
         KDTree(patches.centre).query_pairs(_BESIDE * patches.step, output_type="ndarray").T
     )
-    strength = _FAINT * np.minimum(patches.size[first], patches.size[second])
+    strength = _STRONG * np.minimum(patches.size[first], patches.size[second])
     return sparse.csr_array((strength, (first, second)), shape=(len(patches), len(patches)))
 
 

@@ -20,7 +20,6 @@ def cell_progress(
 
     A cell has the distance of the place where it is drawn. The sampled cells, which include all of
     a rare state, are then moved by how far their own `expression` is ahead of that place.
-    That array is overwritten.
     """
     progress: Floats = patches.membership @ depth
     if expression is not None:
@@ -31,8 +30,6 @@ def cell_progress(
 
 def _shifts(patches: Patches, links: Sparse, depth: Floats, expression: Floats) -> Floats:
     """Project what a cell's place leaves unexplained on the way that genes change there."""
-    if not np.fmin.reduce(expression, axis=None) < 0:
-        np.sqrt(expression, out=expression)
     states = patch_means(patches, expression)
     near = ((links + sparse.eye_array(len(patches))) > 0).astype(float)
     near = sparse.diags_array(1 / near.sum(axis=1)) @ near

@@ -7,12 +7,12 @@ from scipy.sparse import csgraph
 from scvhodge._arrays import safe_divide
 from scvhodge._lineages.paths.links import link_lengths
 from scvhodge._lineages.paths.patches import Patches
-from scvhodge._types import Floats, Ints, Sparse
+from scvhodge._types import Bools, Floats, Ints, Sparse
 
 
-def earliest_patches(patches: Patches) -> Ints:
-    """Return the patch of each group at which pseudotime is lowest."""
-    order = np.argsort(patches.time, kind="stable")
+def earliest_patches(patches: Patches, flawed: Bools | bool = False) -> Ints:
+    """Return each group's patch of lowest pseudotime, and a flawed one only if all are."""
+    order = np.argsort(patches.time + 2 * flawed, kind="stable")
     return np.asarray(order[np.unique(patches.group[order], return_index=True)[1]])
 
 

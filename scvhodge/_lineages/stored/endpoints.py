@@ -13,7 +13,7 @@ from scvhodge._results.result import Result
 from scvhodge._results.writing import to_table
 from scvhodge._types import Floats, Ints
 
-MEASURES = ("verdict", "score", "prominence", "novelty", "rotation_share", "lead")
+MEASURES = ("verdict", "score", "prominence", "novelty", "rotation_share", "lead", "branch_lead")
 _COLUMNS = ["name", "kind", "n_cells", "pseudotime", *MEASURES]
 
 
@@ -27,11 +27,25 @@ def endpoints_section(
 ) -> dict[str, Any]:
     """Store a row for each region, with a hash by which it is known after renaming.
 
-    `root` is the hash of the roots that the user gave, or empty.
+    `root` is the hash of the roots that the user gave, or empty. Doubted candidates keep a place.
     """
     sums = [region_checksum(result, members) for members in cells]
     numbers = dict.fromkeys(["pseudotime", *MEASURES[1:]], float) | {"n_cells": int}
-    return {"table": to_table(table[_COLUMNS].astype(numbers).assign(checksum=sums)), "root": root}
+    doubted = table["name"][table["doubt"] != ""]
+    places = pd.DataFrame([np.median(result.points[cells[row]], axis=0) for row in doubted.index])
+    return {
+        "table": to_table(table[_COLUMNS].astype(numbers).assign(checksum=sums)),
+        "doubted": to_table(places.assign(name=doubted.to_numpy())),
+        "root": root,
+    }
+
+
+def doubted_places(result: Result) -> dict[str, Floats]:
+    """Return where the candidates lie that narrowly failed, which earlier results do not say."""
+    if "doubted" not in result.record.get("endpoints", {}):
+        return {}
+    table = result.table("endpoints", "doubted").set_index("name")
+    return dict(zip(table.index, table.to_numpy(), strict=True))
 
 
 def given_root(result: Result) -> str:
@@ -53,7 +67,7 @@ def lineage_time(result: Result) -> Floats:
 def endpoint_table(result: Result, *, candidates: bool) -> pd.DataFrame:
     """List the regions that `obs` holds now, each with its evidence if it is as it was found.
 
-    Format 1 stored the columns alone, format 2 no lead, and a user may have edited the columns.
+    Format 1 stored the columns alone, later ones lack some leads, and a user may edit the columns.
     """
     columns = {kind: result.name_of(kind) for kind in ("root", "terminal")}
     present = {kind: name for kind, name in columns.items() if name in result.adata.obs.columns}
@@ -72,17 +86,18 @@ def endpoint_table(result: Result, *, candidates: bool) -> pd.DataFrame:
             rows.append({**evidence, **now, "pseudotime": time.iloc[cells].mean()})
     if candidates:
         rows += stored[stored["kind"] == "candidate"].to_dict("records")
-    table = pd.DataFrame(rows, columns=_COLUMNS).astype({"lead": float})
+    table = pd.DataFrame(rows, columns=_COLUMNS).astype({"lead": float, "branch_lead": float})
     table["pvalue"] = lead_pvalue(table["lead"].to_numpy())
-    table["evidence"] = [Evidence.of(lead).value for lead in table["lead"]]
+    for part in ("", "branch_"):
+        table[f"{part}evidence"] = [Evidence.of(lead).value for lead in table[f"{part}lead"]]
     return table
 
 
-def stored_evidence(result: Result) -> dict[str, Evidence]:
-    """Return what the genes say of each end, by its present name, also in a subset of the cells."""
+def stored_evidence(result: Result) -> pd.DataFrame:
+    """Return what the genes say of each end's path and branch, also in a subset of the cells."""
     if result.is_subset and "endpoints" in result.record:  # Its regions are known by name alone.
         table = result.table("endpoints").reindex(columns=_COLUMNS)
     else:
         table = endpoint_table(result, candidates=False)
-    ends = table[table["kind"] == "terminal"]
-    return dict(zip(ends["name"], map(Evidence.of, ends["lead"]), strict=True))
+    ends = table[table["kind"] == "terminal"].set_index("name")
+    return ends[["lead", "branch_lead"]].map(Evidence.of)

@@ -1,20 +1,21 @@
 """The linked patches of a stored result, on which its ends and fates are worked out."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from scvhodge._arrays import series
 from scvhodge._cycles.stored.reading import phases
-from scvhodge._cycles.stored.search import eddies
-from scvhodge._lineages.ends.endpoints import Cycles
+from scvhodge._inputs.annotations.columns import as_flags
 from scvhodge._lineages.paths.links import link
 from scvhodge._lineages.paths.patches import Patches, gather
 from scvhodge._lineages.paths.tissue import Tissue
 from scvhodge._matrices import blocks
 from scvhodge._results.result import Result
-from scvhodge._types import Bools, Ints, Sparse
+from scvhodge._types import Floats, Ints, Sparse
 
 
 def linked_patches(result: Result) -> tuple[Patches, Sparse]:
@@ -44,22 +45,29 @@ def read_tissue(
         pair = result.corrected(kinetics.pair())
         spliced, leader = (blocks.in_memory(matrix, cells) for matrix in pair.own)
         kinetics = replace(pair, spliced=spliced, leader=leader)
-    return Tissue(patches, links, expression, kinetics, given_roots)
+    are_counts = expression is not None and result.are_counts
+    return Tissue(patches, links, expression, are_counts, kinetics, given_roots)
 
 
-def known_cycles(result: Result) -> Cycles:
-    """Return the cycles that `tl.cycles` stored, or else the means to search the embedding."""
+def known_cycles(result: Result, must_search: bool) -> tuple[Ints, Floats]:
+    """Return the cells' stored cycles and phases. If there are none, search only if need be."""
+    if "cycles" in result.record or must_search:
+        codes, phase = phases(result)
+        return codes[result.inside], phase[result.inside]
+    return np.full(result.inside.sum(), -1), np.zeros(0)
 
-    def search() -> Bools:
-        marked = np.zeros(len(result.inside), dtype=bool)
-        for eddy in eddies(result, np.random.default_rng(0)):
-            marked[eddy.cells] |= not eddy.failed
-        return np.asarray(marked[result.inside])
 
-    if "cycles" not in result.record:
-        return Cycles(search)
-    codes, phase = phases(result)
-    return Cycles(search, (codes[result.inside], phase[result.inside]))
+def marked_doublets(result: Result) -> dict[str, int]:
+    """Count the doublets inside the domain, by the columns in which other tools mark them."""
+    counts = {}
+    for name in result.adata.obs.columns:
+        if re.search(r"(doublet|dblfinder|^df\.class)(?!.*score)", str(name).lower()):
+            column = series(result.adata.obs[name])[result.inside]
+            flags = as_flags(column)
+            marked = column.isin(["doublet", "Doublet"]) if flags is None else flags
+            if marked.mean() < 0.5:  # Otherwise it marks the cells that passed a filter.
+                counts[name] = int(marked.sum())
+    return counts
 
 
 def _piece_numbers(result: Result) -> Ints:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csgraph
 
-from scvhodge._types import Bools, Floats, Sparse
+from scvhodge._types import Bools, Floats, Ints, Sparse
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,11 @@ def find_peaks(height: Floats, links: Sparse) -> list[Peak]:
     return sorted(peaks, key=lambda peak: -peak.prominence)
 
 
-def region(marked: Bools, links: Sparse, place: int) -> Bools:
-    """Return a place with the marked ones that it is linked to through marked ones."""
-    marked = marked | (np.arange(len(marked)) == place)
+def region(marked: Bools, links: Sparse, places: Bools | Ints | int) -> Bools:
+    """Return some places with the marked ones that they are linked to through marked ones."""
+    marked = marked.copy()
+    marked[places] = True
     members = np.flatnonzero(marked)
     part = np.full(len(marked), -1)
     part[members] = csgraph.connected_components(links[members][:, members])[1]
-    return np.asarray(part == part[place])
+    return np.isin(part, part[places])

@@ -1,0 +1,44 @@
+"""How far a state lies from every mixture of the states that are known.
+
+Doublets and the cells between two lineages are such mixtures, wherever they are drawn. The end of a
+further lineage is none.
+"""
+
+import numpy as np
+from scipy import optimize
+
+from scvhodge._arrays import unit_vectors
+from scvhodge._types import Bools, Floats, Ints
+
+
+class Novelty:
+    """Distances between the `sound` patches' profiles, as shares of the largest from a root.
+
+    Besides those that are marked as known, a patch knows all of at most half its `height`. They
+    hold what varies among the progenitors too, such as the cell cycle.
+    """
+
+    def __init__(self, profiles: Floats, sound: Bools, roots: Ints, height: Floats) -> None:
+        from_roots = np.linalg.norm(profiles[sound, None] - profiles[roots], axis=2).min(axis=1)
+        self._profiles = profiles / (from_roots.max() or 1)
+        self._height = np.where(sound, height, np.inf)
+        #: Novelty only falls as more is known, so each patch's last value is an upper bound.
+        self._bound = np.full(len(profiles), np.inf)
+
+    def of(self, patch: int, known: Bools) -> tuple[float, Floats]:
+        """Return a patch's novelty, and how far each patch goes beyond the known in that way."""
+        steps = self._profiles - self._profiles[patch]
+        to_known = steps[known | (self._height < self._height[patch] / 2)]
+        # The last row asks for weights that add up to 1, which the division then makes exact.
+        system = np.vstack([to_known.T, np.ones(len(to_known))])
+        weights = optimize.nnls(system, np.eye(len(system))[-1])[0]
+        beyond = -weights @ to_known / weights.sum()
+        self._bound[patch] = novelty = float(np.linalg.norm(beyond))
+        return novelty, novelty + steps @ unit_vectors(beyond)
+
+    def highest(self, known: Bools, among: Bools) -> int:
+        """Return the most novel of some patches."""
+        while True:
+            patch = int(np.where(among, self._bound, -1).argmax())
+            if self.of(patch, known)[0] >= self._bound[among].max():
+                return patch
