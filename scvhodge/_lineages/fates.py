@@ -6,6 +6,7 @@ from scipy.sparse import csgraph, linalg
 from scipy.special import expit
 
 from scvhodge._arrays import safe_divide
+from scvhodge._lineages.ends.end_tests import PROMINENCE
 from scvhodge._lineages.paths.links import link_lengths
 from scvhodge._lineages.paths.patches import Patches
 from scvhodge._lineages.paths.roots import earliest_patches
@@ -18,12 +19,8 @@ _DRIFT = 20
 _ABSORPTION = 20
 #: In looking for an end's tip, a step back must be repaid by this many steps forward.
 _RETREAT = 2
-#: An end is marked unlike the others if it has twice the cells of one, or if its cells lie further
-#: from their tip than theirs do by this share of the longest path.
-_UNLIKE = 0.1
-#: A way that goes back this far in pseudotime runs against the flow. It is twice the prominence
-#: that makes a tip an end, so that noise does not count.
-AGAINST_THE_FLOW = 0.2
+#: A way that goes back this far in pseudotime runs against the flow. Noise does not reach it.
+AGAINST_THE_FLOW = 2 * PROMINENCE
 
 
 def fate_probabilities(patches: Patches, links: Sparse, end: Ints, n_ends: int) -> Floats:
@@ -33,7 +30,8 @@ def fate_probabilities(patches: Patches, links: Sparse, end: Ints, n_ends: int) 
     """
     members = np.flatnonzero(end >= 0)
     held = patches.membership[members].T @ np.eye(n_ends)[end[members]]
-    held = _evened_ends(patches, links, held)
+    if n_ends > 1:
+        held = _evened_ends(patches, links, held, [patches.home[end == i] for i in range(n_ends)])
     first, second, strength = sparse.find(links)
     forward = strength * expit(_DRIFT * (patches.time[second] - patches.time[first]))
     leaving = np.bincount(first, forward, len(patches))
@@ -54,14 +52,12 @@ def fate_probabilities(patches: Patches, links: Sparse, end: Ints, n_ends: int) 
     return fates
 
 
-def _evened_ends(patches: Patches, links: Sparse, held: Floats) -> Floats:
+def _evened_ends(patches: Patches, links: Sparse, held: Floats, homes: list[Ints]) -> Floats:
     """Cut back the ends that reach much further up their branches than the shortest one does.
 
-    `held` counts each end's cells in each patch. An end that reached up to the fork would catch
-    the walk there, before it could choose. One that is marked at its tip alone cannot.
+    `held` counts each end's cells in each patch, and `homes` lists their patches. An end that
+    reached up to the fork would catch the walk there, before it could choose a tip further down.
     """
-    if held.shape[1] == 1:
-        return held
     # Distance from the start serves better than pseudotime, which is flat where cells rest.
     starts = earliest_patches(patches)
     depth = csgraph.dijkstra(link_lengths(patches, links), indices=starts, min_only=True)
@@ -69,8 +65,11 @@ def _evened_ends(patches: Patches, links: Sparse, held: Floats) -> Floats:
     to_go = np.column_stack([_way_to_go(depth, links, own > 0) for own in held.T])
     cells = held.sum(axis=0)
     usual = (held * to_go).sum(axis=0) / cells
-    others = (usual.sum() - usual) / (len(usual) - 1)
-    is_unlike = (cells > 2 * cells.min()) | (usual > others + _UNLIKE)
+    # An end of about as many cells as the others must both begin earlier and lie further from its
+    # tip, by what makes a branch. Branches of uneven length give either alone.
+    is_early = depth < max(np.quantile(depth[own], 0.1) for own in homes) - PROMINENCE
+    is_long = usual > usual.min() + PROMINENCE
+    is_unlike = (cells > 2 * cells.min()) | (is_early[:, None] & is_long)
     # Cells that are spread evenly reach twice as far as their mean.
     return np.where(is_unlike & (to_go > 2 * usual.min() + 1 / _DRIFT), 0, held)
 
