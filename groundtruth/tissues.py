@@ -161,3 +161,23 @@ def with_resting_branch(counts, seed, n_genes=60):
     clusters = np.where(level[:, 0] > 0.3, "side", counts.obs["clusters"])
     counts.obs["clusters"] = pd.Categorical(clusters)
     return counts
+
+
+def pulsed_types(seed, dividing=(0.8, 0.3, 0.1, 0), n=2000, n_genes=500):
+    """Return counts of types whose first 60 genes pulse in dividing cells, 30 in S and 30 in G2M.
+
+    Those genes hold so much of the RNA that normalizing passes the phase on to all others.
+    """
+    rng = np.random.default_rng(seed)
+    types, age = rng.integers(len(dividing), size=n), rng.uniform(size=n)
+    divides = rng.uniform(size=n) < np.array(dividing)[types]
+    peaks = rng.normal(np.repeat([0.6, 0.87], 30), 0.06)
+    of_type = rng.lognormal(0, 1, n_genes) * rng.lognormal(0, 0.4, (len(dividing), n_genes))
+    levels, layers = of_type[types] * rng.lognormal(0, 0.3, (n, 1)), {}
+    for name, share, lead in (("spliced", 1, 0), ("unspliced", 0.25, 0.08)):
+        pulse = np.exp(2 * np.cos(2 * np.pi * (age[:, None] + lead - peaks)))
+        means = share * levels
+        means[:, :60] *= np.where(divides[:, None], 0.5 + 0.5 * pulse, 0.2)
+        layers[name] = rng.poisson(means).astype("f4")
+    obs = pd.DataFrame({"divides": divides}).rename(index=str)
+    return anndata.AnnData(layers["spliced"].copy(), obs, layers=layers)

@@ -13,7 +13,7 @@ import scvhodge as svh
 from groundtruth import designs
 from groundtruth.organ import markers
 from groundtruth.scores import stage_recall, standing_apart
-from groundtruth.tissues import in_two_batches, through_scvelo
+from groundtruth.tissues import in_two_batches, pulsed_types, through_scvelo
 from scvhodge import cli
 
 STAGES = ["G1", "S", "G2M"]
@@ -35,6 +35,14 @@ def _organ():
 @pytest.fixture
 def organ(_organ):
     return _organ.copy()
+
+
+@pytest.mark.filterwarnings("ignore::scvhodge.HodgeWarning")
+def test_g1_stays_in_the_cycle_where_normalizing_passes_the_phase_on():
+    adata = decompose_folded(through_scvelo(pulsed_types(0), "pca"))
+    svh.tl.cycles(adata, markers={"S": adata.var_names[:15], "G2M": adata.var_names[30:45]})
+    is_right = (adata.obs["hodge_dividing"] > 0.5) == adata.obs["divides"]
+    assert is_right.groupby(adata.obs["divides"]).mean().min() > 0.95
 
 
 def test_stages_and_dividing_shares_are_right(organ):

@@ -100,7 +100,9 @@ def set_clock(
 
     # The last fit takes one round, or G1 would drift back to rest, by as much as the start allows.
     for n_rounds in (rounds, rounds, 1):
-        posterior = mix.without_parked(mix.with_benefit_of_doubt(posterior, kinds), kinds)
+        start = mix.without_parked(mix.with_benefit_of_doubt(posterior, kinds), kinds)
+        # One round could not bring back the cells that two whole fits have taken in regardless.
+        posterior = np.maximum(start, posterior) if n_rounds == 1 else start
         if len(_cycling(posterior)) < MIN_CYCLE_CELLS:
             return None
         genes, swinging = _genes(sample, posterior, within)
