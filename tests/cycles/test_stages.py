@@ -45,6 +45,14 @@ def test_g1_stays_in_the_cycle_where_normalizing_passes_the_phase_on():
     assert is_right.groupby(adata.obs["divides"]).mean().min() > 0.95
 
 
+@pytest.mark.filterwarnings("ignore::scvhodge.HodgeWarning")
+def test_the_resting_cells_of_a_type_that_mostly_divides_stay_at_rest():
+    counts = designs.organ_samples(20239, dividing=(0.45, 0.25, 0.1, 0, 0))
+    adata = decompose_folded(through_scvelo(counts, "pca"))
+    svh.tl.cycles(adata, markers=markers(adata), search="genes")
+    assert (adata.obs["hodge_dividing"][adata.obs["true_stage"] == "G0"] > 0.5).mean() < 0.01
+
+
 def test_stages_and_dividing_shares_are_right(organ):
     obs = organ.obs
     assert stage_recall(obs["hodge_stage"], obs["true_stage"]) > 0.85

@@ -99,8 +99,9 @@ def set_clock(
     within = kinds_of(sample.states, _axes(sample, posterior, genes))
 
     # The last fit takes one round, or G1 would drift back to rest, by as much as the start allows.
-    for n_rounds in (rounds, rounds, 1):
-        start = mix.without_parked(mix.with_benefit_of_doubt(posterior, kinds), kinds)
+    # The rough fit has seen a third of the genes, and so a third of the evidence for rest.
+    for n_rounds, seen in ((rounds, 1 / 3), (rounds, 1), (1, 1)):
+        start = mix.without_parked(mix.with_benefit_of_doubt(posterior, kinds, seen), kinds)
         # One round could not bring back the cells that two whole fits have taken in regardless.
         posterior = np.maximum(start, posterior) if n_rounds == 1 else start
         if len(_cycling(posterior)) < MIN_CYCLE_CELLS:

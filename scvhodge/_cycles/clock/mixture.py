@@ -123,7 +123,7 @@ def fit_mixture(
     return mixture, posterior
 
 
-def with_benefit_of_doubt(posterior: Floats, kinds: Floats) -> Floats:
+def with_benefit_of_doubt(posterior: Floats, kinds: Floats, weight: float = 1) -> Floats:
     """Move cells from rest into the cycle, if their kind mostly cycles and their values allow it.
 
     Where G1 resembles rest, the likelihood hardly tells them apart, and a fit stays near its start.
@@ -131,7 +131,7 @@ def with_benefit_of_doubt(posterior: Floats, kinds: Floats) -> Floats:
     """
     cycling = posterior.sum(axis=1).clip(max=1)
     odds = _fit_odds(kinds, cycling, np.zeros(kinds.shape[1], dtype=np.float32))
-    factor = np.where(kinds @ odds > 0, _BENEFIT_OF_DOUBT, 1).astype(np.float32)
+    factor = np.where(kinds @ odds > 0, _BENEFIT_OF_DOUBT**weight, 1).astype(np.float32)
     return np.asarray(posterior * (factor / (factor * cycling + 1 - cycling))[:, None])
 
 
