@@ -5,6 +5,7 @@ import warnings
 import anndata
 import numpy as np
 import pytest
+from histories import heard
 
 import scvhodge as svh
 from groundtruth import tissues
@@ -63,18 +64,23 @@ def test_a_tissue_without_a_cycle_has_none(settings):
     assert cycles_of(tissues.through_scvelo(tissue(41, n_cycle=0, **settings), "pca")).empty
 
 
-CLOSED = pytest.param(7, False, marks=pytest.mark.xfail(reason="A false cycle, with most `rng`"))
-
-
-@pytest.mark.parametrize(
-    ("seed", "has_counts"), [(0, True), (4, True), (1, False), (5, False), CLOSED]
-)
+@pytest.mark.parametrize(("seed", "has_counts"), [(0, True), (4, True), (1, False), (5, False)])
 def test_doublets_do_not_close_a_lineage(seed, has_counts):
     counts = tissues.with_doublets(tissue(seed, n=1200, n_cycle=0), 0.08, seed)
     adata = tissues.through_scvelo(counts, "pca")
     if not has_counts:
         del adata.layers["spliced"], adata.layers["unspliced"]
     assert cycles_of(adata).empty
+
+
+def test_a_cycle_among_doublets_without_counts_is_not_reported_unannounced():
+    """This lineage is closed with most seeds."""
+    counts = tissues.with_doublets(tissue(7, n=1200, n_cycle=0), 0.08, 7)
+    adata = tissues.through_scvelo(counts, "pca")
+    del adata.layers["spliced"], adata.layers["unspliced"]
+    with heard() as said:
+        table = cycles_of(adata)
+    assert table.empty or "doublets can close a lineage" in " ".join(said)
 
 
 def test_a_stretch_of_a_bend_is_no_cycle():
