@@ -19,8 +19,8 @@ WITHIN_NOISE = "within the noise"
 OVERRULED = "the genes do not go round"
 #: Where the genes were searched, another embedding or velocity would show no more.
 _AFTER_GENES = (
-    "The genes were searched too. If you expect a cycle, provide markers, keep more of its genes "
-    "and the layers `spliced` and `unspliced`, or add cells."
+    "The genes were searched too. If you expect a cycle, check the markers, keep more of its "
+    "genes and the layers `spliced` and `unspliced`, or add cells."
 )
 #: What to try otherwise, by what the best candidate failed on.
 _ADVICE = {
