@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import patheffects
 from matplotlib.axes import Axes
 
 from scvhodge._cycles.circle import wrap
@@ -47,14 +48,21 @@ def mark_on_bar(ax: Axes, spans: Sequence[Span]) -> None:
     """Mark stages on an upright colour bar of phase."""
     for span in spans:
         ax.axhline(span.start, color="white", linewidth=2)
-        ax.text(0.5, span.middle, span.name, va="center", rotation=90, **_LABEL)
+        middle = np.clip(span.middle, 0.4, 2 * np.pi - 0.4)  # The name must stay on the bar.
+        ax.text(0.5, middle, span.name, va="center", rotation=90, **_LABEL)
 
 
 def mark_in_plane(ax: Axes, spans: list[Span], points: Floats) -> None:
     """Mark stages as sectors of the plane in which a cycle's cells have `points`."""
-    typical = np.nanmedian(np.hypot(*points.T))
+    places = (points @ [1, 1j])[np.isfinite(points).all(axis=1)]
+    halo = [patheffects.withStroke(linewidth=4, foreground="white")]
+
+    def among_cells(phase: float) -> complex:
+        nearest = np.argsort(np.abs(np.angle(places * np.exp(-1j * phase))))[: len(places) // 20]
+        return complex(np.median(np.abs(places[nearest])) * np.exp(1j * phase))
+
     for span in spans:
-        border = 1.5 * typical * np.exp(1j * span.start)  # Out past most of the cells.
-        ax.plot([0, border.real], [0, border.imag], "k:", scalex=False, scaley=False)
-        label = typical * np.exp(1j * span.middle)
+        border, label = 1.4 * among_cells(span.start), among_cells(span.middle)
+        line = [0, border.real], [0, border.imag]
+        ax.plot(*line, "k--", path_effects=halo, zorder=9, scalex=False, scaley=False)
         ax.text(label.real, label.imag, span.name, va="center", zorder=10, **_LABEL)
