@@ -15,7 +15,7 @@ from groundtruth.tissue import tissue
 from groundtruth.tissues import through_scvelo, with_doublets
 
 #: The settings were chosen on seeds below this.
-FIRST_SEED = 11_000
+FIRST_SEED = 12_000
 FLAWS = {"doublets": 0.08, "ambient": 0.1, "damaged": 0.1, "stressed": 0.2}
 TENTH = {"dividing": (0.1,) * 5}
 #: Each organ's settings, and whether its markers are given.

@@ -16,8 +16,8 @@ from groundtruth.scores import pancreas_left, stage_recall, standing_apart, tren
 from groundtruth.tissue import tissue
 from groundtruth.tissues import in_two_batches, through_scvelo
 
-#: The settings were chosen on seeds below 100, and the test of batch effects on 20,030 to 20,037.
-FIRST_SEED = 20_000
+#: The settings were chosen on seeds below this.
+FIRST_SEED = 22_000
 _THIRD = {"dividing": (1 / 3,) * 5, "depth": 2}
 #: Each organ's settings. With "batches", its counts are thinned into two.
 ORGANS = {
@@ -88,7 +88,7 @@ def _organ_run(seed, batches=None, **settings):
 
 def organs(runs=10):
     """Tabulate the stages, the probability of dividing, and what is left after removal."""
-    stages, removal, cells, seeds = [], [], [], count(FIRST_SEED + 1000)
+    stages, removal, cells, seeds = [], [], [], count(FIRST_SEED)
     for name, settings in ORGANS.items():
         found = [_organ_run(next(seeds), **settings) for _ in range(runs)]
         scores, own = zip(*found, strict=True)
