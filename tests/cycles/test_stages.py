@@ -42,7 +42,7 @@ def test_g1_stays_in_the_cycle_where_normalizing_passes_the_phase_on():
     adata = decompose_folded(through_scvelo(pulsed_types(0), "pca"))
     svh.tl.cycles(adata, markers={"S": adata.var_names[:15], "G2M": adata.var_names[30:45]})
     is_right = (adata.obs["hodge_dividing"] > 0.5) == adata.obs["divides"]
-    assert is_right.groupby(adata.obs["divides"]).mean().min() > 0.95
+    assert is_right.groupby(adata.obs["divides"], observed=True).mean().min() > 0.95
 
 
 @pytest.mark.filterwarnings("ignore::scvhodge.HodgeWarning")

@@ -99,9 +99,9 @@ def set_clock(
     within = kinds_of(sample.states, _axes(sample, posterior, genes))
 
     # The last fit takes one round, or G1 would drift back to rest, by as much as the start allows.
-    # The rough fit has seen a third of the genes, and so a third of the evidence for rest.
-    for n_rounds, seen in ((rounds, 1 / 3), (rounds, 1), (1, 1)):
-        start = mix.without_parked(mix.with_benefit_of_doubt(posterior, kinds, seen), kinds)
+    # The rough fit has less evidence for rest. With a third, a small culture would lose some G1.
+    for n_rounds, benefit in ((rounds, 0.6), (rounds, 1), (1, 1)):
+        start = mix.without_parked(mix.with_benefit_of_doubt(posterior, kinds, benefit), kinds)
         # One round could not bring back the cells that two whole fits have taken in regardless.
         posterior = np.maximum(start, posterior) if n_rounds == 1 else start
         if len(_cycling(posterior)) < MIN_CYCLE_CELLS:
