@@ -90,6 +90,35 @@ def tissue_result():
     return adata
 
 
+def staged_result():
+    """All that format 4 adds: markers, stages, their comparison, removal to rest and branches."""
+    adata = svh.datasets.simulate(600, depth=3)[:, ::2].copy()
+    adata.obs["donor"], adata.obs["treated"] = np.divmod(np.arange(600) % 12, 2)
+    adata.var["symbol"] = "symbol " + adata.var_names
+    peak = adata.var["true_peak_phase"] / (2 * np.pi)
+    spans = {"S": (0.3, 0.65), "G2M": (0.7, 0.95)}
+    markers = {name: adata.var["symbol"][peak.between(*span)] for name, span in spans.items()}
+    svh.tl.decompose(adata, space="expression", layers=False)
+    svh.tl.cycles(adata, markers=markers, gene_symbols="symbol", origin="mitosis")
+    svh.tl.remove_cycles(adata, layer="X", to="rest")
+    svh.tl.endpoints(adata, groupby="clusters")
+    svh.tl.compare(adata, "treated", block_key="donor")
+    return adata
+
+
+def check_opens_staged(adata):
+    assert svh.get.cycles(adata)[["is_cell_cycle", "g1_start"]].to_numpy().tolist() == [[True, 0]]
+    shares = svh.get.stages(adata, groupby="clusters")["G0"]
+    assert shares["Cycling"] < 0.05 < 0.95 < shares["Fate A"]
+    assert {"G1", "S", "G2M"} <= set(svh.get.comparison(adata, cycles=True)["test"])
+    assert svh.get.endpoints(adata).query("kind == 'terminal'")["branch_lead"].notna().any()
+    for plot in (svh.pl.stages, svh.pl.cycles, svh.pl.endpoints):
+        np.ravel(plot(adata, show=False))[0].figure.canvas.draw()
+        pyplot.close()
+    svh.tl.stability(adata, n_resamples=2)  # It searches again, with the stored markers.
+    assert svh.get.stability(adata, summary=True).loc["cycles", "value"] == 1
+
+
 def check_opens_tissue(adata):
     assert svh.get.cycles(adata)["found_in"].tolist() == ["genes", "genes"]
     assert svh.get.ranked_genes(adata, cycle="1")["periodic"].sum() >= 40
@@ -159,3 +188,4 @@ def exchange(action, folder, name, make, check):
 if __name__ == "__main__":
     exchange(sys.argv[1], Path(sys.argv[2]), "result", whole_result, check_opens_whole)
     exchange(sys.argv[1], Path(sys.argv[2]), "tissue", tissue_result, check_opens_tissue)
+    exchange(sys.argv[1], Path(sys.argv[2]), "staged", staged_result, check_opens_staged)

@@ -3,6 +3,7 @@
 import anndata
 import numpy as np
 import pytest
+from exchange import save
 from helpers import decompose
 from histories import heard
 
@@ -39,11 +40,12 @@ def test_the_pancreas_keeps_its_ends_in_any_embedding(pancreas_from_counts, data
     assert set(table.loc[["Alpha", "Delta"], "branch_evidence"]) == {"unsupported"}
 
 
-def test_a_large_state_that_narrowly_fails_is_named_and_drawn_hollow(pancreas):
+def test_a_large_state_that_narrowly_fails_is_named_and_drawn_hollow(pancreas, tmp_path):
     decompose(pancreas, layers=False)
     with pytest.warns(svh.HodgeWarning, match="narrowly fails to be an end: 'Epsilon"):
         svh.tl.endpoints(pancreas, groupby="clusters")
-    ax = svh.pl.endpoints(pancreas, show=False)
+    save(pancreas, tmp_path / "cells.h5ad")
+    ax = svh.pl.endpoints(anndata.read_h5ad(tmp_path / "cells.h5ad"), show=False)
     (hollow,) = (line for line in ax.lines if line.get_markerfacecolor() == "none")
     epsilon = pancreas.obsm["X_umap"][pancreas.obs["clusters"] == "Epsilon"]
     assert np.linalg.norm(epsilon - hollow.get_xydata(), axis=1).min() < 0.2

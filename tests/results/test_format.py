@@ -4,7 +4,15 @@ from pathlib import Path
 import anndata
 import numpy as np
 import pytest
-from exchange import TABLES, check_opens, check_opens_tissue, check_opens_whole, save, whole_result
+from exchange import (
+    TABLES,
+    check_opens,
+    check_opens_staged,
+    check_opens_tissue,
+    check_opens_whole,
+    save,
+    whole_result,
+)
 from helpers import assert_same, contents, unchanged
 
 import scvhodge as svh
@@ -16,6 +24,7 @@ from scvhodge._results.result import Result
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format1.h5ad"
 FORMAT_2 = FORMAT_1.with_name("format2.h5ad")
 FORMAT_3 = FORMAT_1.with_name("format3.h5ad")
+FORMAT_4 = FORMAT_1.with_name("format4.h5ad")
 
 
 @pytest.fixture(scope="module")
@@ -85,6 +94,19 @@ def test_a_file_in_format_3_opens_whole():
     assert svh.get.comparison(adata, cycles=True)["effect"][0] == pytest.approx(1.075372)
     assert adata.obs["hodge_progress"].mean() == pytest.approx(0.412821, abs=1e-6)
     check_opens_tissue(adata)
+
+
+def test_a_file_in_format_4_opens_whole():
+    adata = anndata.read_h5ad(FORMAT_4)
+    assert adata.uns["hodge"]["format"] == 4
+    borders = svh.get.cycles(adata)[["s_start", "g2m_start"]].iloc[0]
+    assert borders.tolist() == pytest.approx([0.818123, 3.436117], abs=1e-6)
+    assert (600 * svh.get.stages(adata).iloc[0, 1:]).tolist() == pytest.approx([305, 37, 110, 148])
+    assert adata.obs["hodge_dividing"].mean() == pytest.approx(0.491789, abs=1e-6)
+    assert adata.layers["hodge_uncycled_X"].mean() == pytest.approx(2.372884)
+    assert svh.get.comparison(adata, cycles=True)["effect"][2] == pytest.approx(0.882193)
+    assert svh.get.endpoints(adata)["branch_lead"][1] == pytest.approx(10.713946)
+    check_opens_staged(adata)
 
 
 def test_an_earlier_cycle_through_s_and_g2m_is_the_cell_cycle():
