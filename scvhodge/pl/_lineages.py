@@ -14,7 +14,7 @@ from scvhodge._lineages.stored.endpoints import doubted_places, stored_evidence
 from scvhodge._lineages.stored.fates import chosen_fates
 from scvhodge._results.result import Result
 from scvhodge._types import Floats
-from scvhodge.pl._draw import legends
+from scvhodge.pl._draw import canvas, legends
 from scvhodge.pl._draw.arguments import prepare, takes
 from scvhodge.pl._draw.cells import palette
 from scvhodge.pl._draw.colouring import Variable, colourings
@@ -31,7 +31,8 @@ _MARKERS: dict[str, dict[str, Any]] = {
     "doubted": {"marker": "X", "markersize": 9},
     "missed": {"marker": "D", "markersize": 7, "markerfacecolor": "none"},
 }
-_DOUBTS = ("unsupported", "contradicted")
+#: The kinds of evidence that bring doubt, with the sign that each gets if it is a branch's own.
+_DOUBTS = {"unsupported": "†", "contradicted": "‡"}
 #: How far a name lies from its marker, in inches.
 _NAME_OFFSET = 0.11
 
@@ -49,8 +50,8 @@ def endpoints(
     """Draw the roots and ends of :func:`scvhodge.tl.endpoints` on the gradient's streamlines.
 
     A circle marks each root and a star each end. By default only their own cells are coloured.
-    An end that the genes do not support has a cross instead, and its name says so. So does the
-    name of one that only its trunk supports. A candidate that narrowly failed is a hollow diamond.
+    An end that the genes do not support has a cross instead, and its name says so. A dagger
+    marks one that only its trunk supports. A candidate that narrowly failed is a hollow diamond.
 
     Parameters
     ----------
@@ -79,8 +80,9 @@ def endpoints(
         if path in _DOUBTS:
             marks.append(("doubted", f"{name} ({path})", place))
         else:
-            note = f" (branch {branch})" if branch in _DOUBTS else ""
-            marks.append(("terminal", name + note, place))
+            marks.append(("terminal", name + _DOUBTS.get(branch, ""), place))
+    signs = {text[-1:] for _, text, _ in marks}
+    footnote = "  ".join(f"{sign} branch {word}" for word, sign in _DOUBTS.items() if sign in signs)
     marks += [("missed", f"{name}?", place) for name, place in doubted_places(result).items()]
     # The markers are named, unless the user has asked for the same names in a legend.
     are_named = color is not None or style.legend_loc == "auto"
@@ -95,6 +97,10 @@ def endpoints(
             panel.plot(*place[:, None], **ink, **_MARKERS[kind])
             if are_named:
                 _name_marker(panel, frame, place, text, style.legend_fontsize)
+        if are_named and footnote:
+            panel.annotate(
+                footnote, (1, 0), xycoords="axes fraction", ha="right", fontsize=canvas.SMALL
+            )
 
     n_roots, n_ends = len(centres["root"]), len(centres["terminal"])
     title = f"{n_roots} root{'s' * (n_roots != 1)}, {n_ends} end{'s' * (n_ends != 1)}"
