@@ -80,7 +80,7 @@ def endpoints(
         if path in _DOUBTS:
             marks.append(("doubted", f"{name} ({path})", place))
         else:
-            marks.append(("terminal", name + _DOUBTS.get(branch, ""), place))
+            marks.append(("terminal", f"{name} {_DOUBTS.get(branch, '')}".rstrip(), place))
     signs = {text[-1:] for _, text, _ in marks}
     footnote = "  ".join(f"{sign} branch {word}" for word, sign in _DOUBTS.items() if sign in signs)
     marks += [("missed", f"{name}?", place) for name, place in doubted_places(result).items()]

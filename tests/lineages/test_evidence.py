@@ -169,7 +169,7 @@ def test_a_branch_at_rest_does_not_share_its_trunks_support(n_genes):
     assert table.loc["side", "lead"] > table.loc["side", "branch_lead"] + 1
     adata.uns["hodge"]["endpoints"]["table"]["lead"][:] = 2 * CLEAR_LEAD
     names = {text.get_text() for text in svh.pl.endpoints(adata, show=False).texts}
-    assert names == {"early (root)", "A", "B", "side†", "† branch unsupported"}
+    assert names == {"early (root)", "A", "B", "side †", "† branch unsupported"}
 
 
 def unfolded(adata):
