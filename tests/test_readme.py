@@ -29,7 +29,7 @@ def test_the_readme_finds_the_ductal_cycle_and_the_ends(data, monkeypatch):
     assert svh.get.cycles(adata)["cell_cycle_order"].tolist() == [True]
     cycling = adata.obs.dropna(subset="hodge_phase")
     assert cycling["clusters"].isin(["Ductal", "Ngn3 low EP"]).mean() > 0.75
-    assert supported_ends(adata) == {"Alpha", "Beta", "Delta"}
+    assert supported_ends(adata) == {"Alpha", "Beta", "Delta", "Epsilon"}
 
 
 def test_the_readme_runs_on_simulated_counts(monkeypatch):
