@@ -144,7 +144,7 @@ def false_cycles(runs=40):
         "Lineages with 8% doublets": _doublets,
         "The same without their counts": partial(_doublets, has_counts=False),
     }
-    rows, seeds = [], count(FIRST_SEED + 500)
+    rows, seeds = [], count(FIRST_SEED + 1000)
     for name, make in nulls.items():
         made = (make(next(seeds)) for _ in range(runs))
         n_false = sum(len(_cycles(adata, markers=given)) > 0 for adata, given in made)

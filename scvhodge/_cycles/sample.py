@@ -62,6 +62,8 @@ class Sample:
     #: The cells along the leading axes of their neighbour averages.
     positions: Floats
     is_like_doublet: Bools
+    #: The genes that each cell's own counts detect, or zeros. Doublets have more.
+    sizes: Ints
     #: Whether `spliced` and `leader` are the cells' own counts.
     has_counts: bool
 
@@ -97,14 +99,10 @@ def read_sample(kinetics: Kinetics, cells: Ints, rng: np.random.Generator) -> Sa
     cells = cells[order]
 
     own = _read(spliced, cells, genes)
-    is_like_doublet = is_like_doublet[order]
     if kinetics.counts is None:
-        states = states[order]
+        states, sizes = states[order], np.zeros(len(cells), dtype=int)
     else:
-        # Cells just past mitosis lie between states too, but they are small and doublets large.
-        detected = np.count_nonzero(own, axis=1)
-        is_like_doublet &= detected >= np.median(detected)
-        states[:] = own
+        states[:], sizes = own, np.count_nonzero(own, axis=1)
         states, scale = _scaled(states, genes, use_roots)
     leading = _read(leader, cells, genes)
     centre(own)
@@ -120,7 +118,9 @@ def read_sample(kinetics: Kinetics, cells: Ints, rng: np.random.Generator) -> Sa
         leader_means=means,
         leader_scale=Scale(genes, is_counted, roots(means) if is_counted else means),
         positions=positions[order],
-        is_like_doublet=is_like_doublet,
+        # Cells just past mitosis lie between states too, but they are small.
+        is_like_doublet=is_like_doublet[order] & (sizes >= np.median(sizes)),
+        sizes=sizes,
         has_counts=kinetics.counts is not None,
     )
 

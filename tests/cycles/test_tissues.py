@@ -64,7 +64,9 @@ def test_a_tissue_without_a_cycle_has_none(settings):
     assert cycles_of(tissues.through_scvelo(tissue(41, n_cycle=0, **settings), "pca")).empty
 
 
-@pytest.mark.parametrize(("seed", "has_counts"), [(0, True), (4, True), (1, False), (5, False)])
+@pytest.mark.parametrize(
+    ("seed", "has_counts"), [(0, True), (4, True), (12675, True), (1, False), (5, False)]
+)
 def test_doublets_do_not_close_a_lineage(seed, has_counts):
     counts = tissues.with_doublets(tissue(seed, n=1200, n_cycle=0), 0.08, seed)
     adata = tissues.through_scvelo(counts, "pca")

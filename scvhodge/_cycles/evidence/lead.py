@@ -26,6 +26,9 @@ _GRAPHS = 4
 #: The share of the circulation that must close. Fitted: it lies between the bends of simulated
 #: and pancreatic lineages, and the ductal cycle. Half of it makes a near miss.
 MIN_CLOSED = 0.2
+#: A cycle must still close in this share of its cells, the smallest. That leaves out most doublets,
+#: but not all of G2M: true cycles close as well without the largest 30%.
+_SINGLETS = 0.8
 #: Genes share some noise in a cell's own counts, which makes planes up to this much stronger than
 #: independent genes would. Fitted to simulated tissues at rest and to adult neurons.
 _SHARED_IN_COUNTS = 1.2
@@ -69,7 +72,7 @@ def bears_out(
 
     No search has favoured it, so less will do: half the closure, and the `least` support.
     """
-    closed, areas = _closure(sample, plane, rng)
+    closed, areas = _closure(sample, plane, rng, smallest=_SINGLETS)
     support = weakest_half(plane, capped=False)
     if closed < MIN_CLOSED / 2 or support <= least:
         failed = NOT_CLOSED if support <= least else PASSES_THROUGH
@@ -136,14 +139,17 @@ def _strength_over_cells(plane: Plane) -> float:
     return float(safe_divide((leads * psi.conj()).imag.sum(), error))
 
 
-def _closure(sample: Sample, plane: Plane, rng: np.random.Generator) -> tuple[float, Floats]:
-    """Decompose the turning of cells in a plane, on their neighbour graph in all axes.
+def _closure(
+    sample: Sample, plane: Plane, rng: np.random.Generator, smallest: float = 1
+) -> tuple[float, Floats]:
+    """Decompose the turning of the `smallest` share of cells, on their neighbour graph in all axes.
 
     A bend has area too, but its cells never get back to where they were. Its turning is then the
     gradient of their progress, and nothing is left.
     """
     rows = plane.portraits.rows
-    single = rng.permutation(np.flatnonzero(~sample.is_like_doublet[rows]))
+    is_small = sample.sizes[rows] <= np.quantile(sample.sizes[rows], smallest)
+    single = rng.permutation(np.flatnonzero(is_small & ~sample.is_like_doublet[rows]))
     if len(single) <= _NEIGHBOURS:
         return 0.0, np.zeros_like(plane.areas)
     parts = np.array_split(single, -(-len(single) // _GRAPH_CELLS))[:_GRAPHS]
