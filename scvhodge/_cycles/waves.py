@@ -80,9 +80,8 @@ def fit_wave(
     What the columns `others` could explain does not count.
     """
     basis = fourier(phase, 1)
-    circle = residuals(basis[:, :1] if others is None else others, basis[:, 1:]).astype(
-        values.dtype
-    )
+    others = basis[:, :1] if others is None else others
+    circle = residuals(others, basis[:, 1:]).astype(values.dtype)
     slopes = least_squares(circle, values)
     fitted = np.einsum("ag,ag->g", slopes, circle.T @ circle @ slopes)
     explained = safe_divide(fitted, np.einsum("ng,ng->g", values, values))
@@ -94,9 +93,8 @@ def courses(values: Floats, phase: Floats) -> Floats:
     # Pulling the waves in by one cell's worth bridges a stretch that has no cells.
     basis = fourier(phase)
     normal = basis.T @ basis + np.diag(np.arange(basis.shape[1]) > 0)
-    return np.asarray(
-        fourier(CIRCLE) @ np.linalg.solve(normal, basis.T.astype(values.dtype) @ values)
-    )
+    coefficients = np.linalg.solve(normal, basis.T.astype(values.dtype) @ values)
+    return np.asarray(fourier(CIRCLE) @ coefficients)
 
 
 def peaks(values: Floats, phase: Floats) -> Floats:

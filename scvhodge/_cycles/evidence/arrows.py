@@ -29,8 +29,6 @@ _MIN_SPREAD = 0.3
 #: cubed. Fitted to the best support in simulations of noise alone, of 300 to 10,000 cells; the
 #: table of p-values in the manual checks it on other seeds.
 _VOLUME_PER_TRY = {2: 100, 3: 50}
-#: Even the smallest domain has two tries, one for each sense of rotation.
-_MIN_TRIES = 2
 #: The radius of the innermost twentieth of the cells, over the median: up to the first figure
 #: they fill a disc, and from the second they form a ring. Chosen between RPE1 and
 #: `datasets.simulate`, whose phases hold it in expression space.
@@ -88,7 +86,7 @@ def _tries(flow: Flow) -> float:
     """Return how many independent chances the search gives noise to look like a cycle."""
     ndim = flow.grid.ndim
     volume = np.count_nonzero(flow.support) * (flow.grid.spacing / flow.bandwidth) ** ndim
-    return max(float(volume / _VOLUME_PER_TRY[ndim]), _MIN_TRIES)
+    return max(float(volume / _VOLUME_PER_TRY[ndim]), 2)  # At least each sense of rotation.
 
 
 def _frames(flow: Flow, sampler: Sparse) -> Floats:

@@ -37,10 +37,8 @@ def nested_groups(positions: Floats) -> tuple[Ints, list[slice]]:
             groups.append(slice(start, stop))
             above = stop - start
         if not branch.is_leaf():
-            waiting += [
-                (branch.left, first, above),
-                (branch.right, first + branch.left.count, above),
-            ]
+            waiting.append((branch.left, first, above))
+            waiting.append((branch.right, first + branch.left.count, above))
     return np.argsort(rank[leaf], kind="stable"), groups
 
 

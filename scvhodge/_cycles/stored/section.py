@@ -86,11 +86,8 @@ def cycles_update(
         uns["comparison"] = {name: part for name, part in comparison.items() if name != "cycles"}
     prefix = keys.entry(result.key, "")
     cleared = uncycled_entries(result.adata, result.key)
-    outdated = [
-        ("obsm", ALL_PLACES),
-        *((slot, name.removeprefix(prefix)) for slot, name in cleared),
-    ]
-    return Update(result.key, uns, obs, obsm, drop=outdated)
+    outdated = [(slot, name.removeprefix(prefix)) for slot, name in cleared]
+    return Update(result.key, uns, obs, obsm, drop=[("obsm", ALL_PLACES), *outdated])
 
 
 def _periodic_genes(result: Result, waves: list[Waves | None]) -> pd.DataFrame:
