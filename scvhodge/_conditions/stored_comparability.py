@@ -96,9 +96,10 @@ class Comparability:
         """A caution if the conditions mix up spliced and unspliced reads to different degrees.
 
         Mixing draws the genes' ratios of the two together, which no scaling of either undoes.
-        Random halves of 1,200 pancreas cells differ by 5% in their spread, or less.
+        Random halves of 1,200 pancreas cells differ by 5% in their spread, or less. The cells' own
+        counts are read if there are any, since averages may mix the conditions.
         """
-        if self._kinetics is None or not (kinetics := self._kinetics.pair()).has_unspliced:
+        if (kinetics := self._kinetics) is None or not kinetics.pair().has_unspliced:
             return []
         genes = self._highest(kinetics.spliced)
         of_condition = np.eye(len(self._design.names))[self._condition].T

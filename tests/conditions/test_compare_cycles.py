@@ -59,10 +59,13 @@ def test_without_counts_the_speed_says_where_it_is_from(adata, removed, note):
     assert note in speed["note"]
 
 
-def test_reads_that_are_counted_as_unspliced_are_noted(adata):
+@pytest.mark.parametrize(("spliced", "unspliced"), [("spliced", "unspliced"), ("Ms", "Mu")])
+def test_reads_that_are_counted_as_unspliced_are_noted(adata, spliced, unspliced):
+    """Averages that mix the conditions hide it, so they serve only where there are no counts."""
     is_treated = (adata.obs["condition"] == "treated").to_numpy()
-    for spliced, unspliced in (("spliced", "unspliced"), ("Ms", "Mu")):
-        adata.layers[unspliced][is_treated] += 0.1 * adata.layers[spliced][is_treated]
+    adata.layers[unspliced][is_treated] += 0.1 * adata.layers[spliced][is_treated]
+    if spliced == "Ms":
+        del adata.layers["unspliced"]
     with pytest.warns(svh.HodgeWarning) as caught:
         assert "counted differently" in compared(adata).loc["speed", "note"]
     assert any("counted as the other" in str(warning.message) for warning in caught)
