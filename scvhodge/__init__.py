@@ -16,7 +16,7 @@ from scvhodge._errors import (
 if TYPE_CHECKING:
     from scvhodge import datasets, dec, get, pl, tl
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "HodgeError",
     "HodgeWarning",
