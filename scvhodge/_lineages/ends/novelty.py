@@ -22,17 +22,22 @@ class Novelty:
         from_roots = np.linalg.norm(profiles[sound, None] - profiles[roots], axis=2).min(axis=1)
         self._profiles = profiles / (from_roots.max() or 1)
         self._height = np.where(sound, height, np.inf)
-        #: Novelty only falls as more is known, so each patch's last value is an upper bound.
+        #: Novelty only falls as more is known, so any mixture found so far gives an upper bound.
         self._bound = np.full(len(profiles), np.inf)
 
     def of(self, patch: int, known: Bools) -> tuple[float, Floats]:
         """Return a patch's novelty, and how far each patch goes beyond the known in that way."""
         steps = self._profiles - self._profiles[patch]
-        to_known = steps[known | (self._height < self._height[patch] / 2)]
+        is_used = known | (self._height < self._height[patch] / 2)
+        to_known = steps[is_used]
         # The last row asks for weights that add up to 1, which the division then makes exact.
         system = np.vstack([to_known.T, np.ones(len(to_known))])
         weights = optimize.nnls(system, np.eye(len(system))[-1])[0]
         beyond = -weights @ to_known / weights.sum()
+        # This mixture serves every patch that knows all its parts.
+        latest = np.where(known, -np.inf, self._height)[is_used][weights > 0].max()
+        to_mixture = np.linalg.norm(steps + beyond, axis=1)
+        np.minimum(self._bound, to_mixture, out=self._bound, where=latest < self._height / 2)
         self._bound[patch] = novelty = float(np.linalg.norm(beyond))
         return novelty, novelty + steps @ unit_vectors(beyond)
 
