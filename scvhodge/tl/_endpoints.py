@@ -31,6 +31,7 @@ from scvhodge._lineages.stored.terminal import given_roots
 from scvhodge._report import warn
 from scvhodge._results.result import Result
 from scvhodge._results.writing import Update
+from scvhodge._threads import one_blas_thread
 from scvhodge._types import Ints
 
 
@@ -101,8 +102,9 @@ def endpoints(
     groups = None if groupby is None else labels(adata, groupby, "groupby")[result.inside]
     roots = given_roots(result, root, groupby)
     patches, links = linked_patches(result)
-    tissue = read_tissue(result, patches, links, list(roots.values()))
-    found = find_endpoints(tissue, partial(known_cycles, result), n_terminal)
+    with one_blas_thread():
+        tissue = read_tissue(result, patches, links, list(roots.values()))
+        found = find_endpoints(tissue, partial(known_cycles, result), n_terminal)
 
     inside, time = np.flatnonzero(result.inside), result.obs("pseudotime").to_numpy()
     cells = [inside[endpoint.cells] for endpoint in found]
