@@ -167,7 +167,8 @@ def test_a_branch_at_rest_does_not_share_its_trunks_support(n_genes):
     expected = {"A": "supported", "B": "supported", "side": "unsupported"}
     assert table["branch_evidence"].to_dict() == expected
     assert table.loc["side", "lead"] > table.loc["side", "branch_lead"] + 1
-    adata.uns["hodge"]["endpoints"]["table"]["lead"][:] = 2 * CLEAR_LEAD
+    stored = adata.uns["hodge"]["endpoints"]["table"]
+    stored["lead"] = np.full_like(stored["lead"], 2 * CLEAR_LEAD)
     names = {text.get_text() for text in svh.pl.endpoints(adata, show=False).texts}
     assert names == {"early (root)", "A", "B", "side †", "† branch unsupported"}
 
