@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scvhodge._lineages.fates import AGAINST_THE_FLOW, setback
-from scvhodge._lineages.lead import CLEAR_LEAD
+from scvhodge._lineages.lead import Evidence
 from scvhodge._lineages.paths.patches import Patches
 from scvhodge._report import warn
 from scvhodge._types import Ints, Sparse
@@ -14,13 +14,13 @@ from scvhodge._types import Ints, Sparse
 
 def warn_of_evidence(leads: pd.Series, subject: str) -> None:
     """Name, in one warning, the ends whose paths the genes do not support."""
-    findings = []
-    if names := _names(leads.abs() < CLEAR_LEAD):
+    findings, evidence = [], leads.map(Evidence.of)
+    if names := _names(evidence == Evidence.UNSUPPORTED):
         findings.append(
             f"on the way to {names}, unspliced RNA does not clearly run ahead of spliced, so the "
             "cells may be at rest (unsupported)"
         )
-    if names := _names(leads <= -CLEAR_LEAD):
+    if names := _names(evidence == Evidence.CONTRADICTED):
         findings.append(f"on the way to {names}, the genes run the other way (contradicted)")
     if findings:
         warn(
@@ -40,7 +40,8 @@ def warn_of_candidates(table: pd.DataFrame) -> None:
         )
     if names := _names(table["doubt"] == "narrow"):
         warn(f"A state with many cells narrowly fails to be an end: {names}. {listed}.")
-    is_upstream = (table["verdict"] == "cycle") & (table["lead"] <= -CLEAR_LEAD)
+    is_contradicted = table["lead"].map(Evidence.of) == Evidence.CONTRADICTED
+    is_upstream = (table["verdict"] == "cycle") & is_contradicted
     if (table["kind"] == "root").any() and (names := _names(is_upstream & (table["score"] >= 1))):
         warn(
             f"The velocity leads into the cycling cells of {names}, but the genes run the other "

@@ -13,7 +13,7 @@ from scvhodge._lineages.ends.end_tests import (
     Search,
     Verdict,
 )
-from scvhodge._lineages.lead import CLEAR_LEAD
+from scvhodge._lineages.lead import CLEAR_LEAD, Evidence
 from scvhodge._lineages.paths.patches import Patches
 from scvhodge._lineages.paths.peaks import find_peaks, region
 from scvhodge._lineages.paths.tissue import Tissue
@@ -139,7 +139,7 @@ def _without_passages(tissue: Tissue, candidates: list[Candidate]) -> list[Candi
 
 def _doubt(found: Candidate, patches: Patches) -> str:
     if found.is_short_branch:  # If the genes run towards the root, it is no branch.
-        return "" if found.lead <= -CLEAR_LEAD else "short"
+        return "" if Evidence.of(found.lead) == Evidence.CONTRADICTED else "short"
     is_faint = found.verdict == Verdict.FAINT and found.score >= _NARROW
     # Velocities often run sideways from one end into the next.
     may_stray = found.verdict == Verdict.LEADS_ON and found.is_far and found.score >= 1
